@@ -1,0 +1,197 @@
+"""Join the rows of a table to samples by ID, and explain a join that fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from traitwise.errors import InputError
+from traitwise.io.tables import examples
+
+# In order of preference, compared without case or a leading "#".
+IID_NAMES = (
+    "IID",
+    "ID_2",
+    "eid",
+    "f.eid",
+    "participant.eid",
+    "sample_id",
+    "sampleid",
+    "sample.id",
+    "sample id",
+    "participant_id",
+    "subject_id",
+    "subjid",
+    "individual_id",
+    "person_id",
+    "donor_id",
+    "ID",
+    "sample",
+)
+FID_NAMES = ("FID", "ID_1")
+
+# Shares of the smaller side, table or genotypes.
+_LITTLE_OVERLAP = 0.05
+_NOTABLE_LOSS = 0.02
+
+
+@dataclass(frozen=True)
+class Join:
+    """For each sample its row of the table or -1, and what is doubtful about the match."""
+
+    rows: NDArray[np.intp]
+    n_table_rows: int
+    warnings: list[str]
+
+    @property
+    def found(self) -> NDArray[np.bool_]:
+        return self.rows >= 0
+
+
+def join_rows(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> Join:
+    """Match `ids` (IID and perhaps FID, indexed by line) to `samples` (FID, IID)."""
+    theirs, ours = join_keys(path, ids, samples)
+    _refuse_repeats(path, ids, theirs, ours)
+    first = np.flatnonzero(~theirs.duplicated().to_numpy())
+    rows = np.append(first, -1)[pd.Index(theirs.iloc[first]).get_indexer(pd.Index(ours))]
+    found = rows >= 0
+    used = np.zeros(len(ids), bool)
+    used[rows[found]] = True
+    cause, lost = likely_cause(ids[~used], samples[~found])
+    smaller = min(len(ids), len(samples))
+    overlap = f"{path}: {found.sum():,} of {len(ids):,} IDs match the {len(samples):,} samples."
+    sides = describe_sides(ids[~used], samples[~found])
+    if found.sum() <= _LITTLE_OVERLAP * smaller or lost > _NOTABLE_LOSS * smaller:
+        remedy = cause or "Check that the ID column is the right one (id_column)."
+        raise InputError(f"{overlap} {sides} {remedy}")
+    warnings = [f"{overlap} {sides} {cause}".strip()] if lost or 2 * found.sum() < smaller else []
+    warnings += _family_conflicts(path, ids.iloc[rows[found]], samples[found])
+    return Join(rows, len(ids), warnings)
+
+
+def join_keys(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Keys for both sides: the IID, with the FID where either side repeats that IID."""
+    theirs, ours = ids["IID"].astype(str), samples["IID"].astype(str)
+    ambiguous = ours[ours.duplicated()]
+    if "FID" not in ids or "FID" not in samples:
+        if len(clash := theirs[among(theirs, ambiguous)]):
+            raise InputError(
+                f"{path}: IID {examples(clash.unique())} belongs to several genotyped samples. "
+                "Add an FID column to tell them apart."
+            )
+        return theirs, ours
+    distinct = ids[theirs.duplicated(keep=False).to_numpy()].drop_duplicates()["IID"]
+    repeated = pd.concat([ambiguous, distinct[distinct.duplicated()]])
+    if repeated.empty:
+        return theirs, ours
+    their_shared, our_shared = among(theirs, repeated), among(ours, repeated)
+    their_keys = theirs.where(~their_shared, ids["FID"].astype(str) + "\t" + theirs)
+    our_keys = ours.where(~our_shared, samples["FID"].astype(str) + "\t" + ours)
+    clash = ours[our_shared & among(ours, theirs)]
+    if len(clash) and not among(our_keys[our_shared], their_keys).any():
+        raise InputError(
+            f"{path}: IID {examples(clash.unique())} is repeated, and the FIDs don't settle it "
+            "because they differ from the genotypes'. Correct the FIDs, or keep one row per IID."
+        )
+    return their_keys, our_keys
+
+
+def among(values: pd.Series, others: pd.Series) -> NDArray[np.bool_]:
+    """`values.isin(others)`, which pandas does one value at a time for text."""
+    return np.asarray(pd.Index(others.unique()).get_indexer(pd.Index(values)) >= 0)
+
+
+def describe_sides(ids: pd.DataFrame, samples: pd.DataFrame) -> str:
+    return (
+        f"Unmatched in this file: {examples(ids['IID'].head(4)) or 'none'}; "
+        f"in the genotypes: {examples(samples['IID'].head(4)) or 'none'}."
+    )
+
+
+def _plain_number(ids: pd.Series) -> pd.Series:
+    exponent = ids.str.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+[0-9]{1,2}").to_numpy()
+    plain = ids.copy()
+    plain[exponent] = [f"{float(text):.0f}" for text in ids[exponent]]
+    return plain
+
+
+_REPAIRS: dict[str, Callable[[pd.Series], pd.Series]] = {
+    "one side has lost its leading zeros": lambda ids: ids.str.lstrip("0"),
+    "one side was saved as decimal numbers, ending in '.0'": (
+        lambda ids: ids.str.replace(r"[.,]0+$", "", regex=True)
+    ),
+    "one side was saved in scientific notation": _plain_number,
+    "the two sides differ in upper and lower case": lambda ids: ids.str.lower(),
+    "one side has '.' or '_' where the other has '-'": (
+        lambda ids: ids.str.replace(r"[._]", "-", regex=True)
+    ),
+    "one side is written as FID_IID": (
+        lambda ids: ids.str.replace(r"^0_", "", regex=True).map(_undoubled)
+    ),
+}
+
+
+def _undoubled(text: str) -> str:
+    half = len(text) // 2
+    return text[:half] if text == f"{text[:half]}_{text[:half]}" else text
+
+
+def likely_cause(ids: pd.DataFrame, samples: pd.DataFrame) -> tuple[str, int]:
+    """Why unmatched rows and samples may be the same people, and how many that explains."""
+    if ids.empty or samples.empty:
+        return "", 0
+    theirs, ours = ids["IID"].astype(str), samples["IID"].astype(str)
+    # An IID on both sides is unmatched because of its FID, not its spelling.
+    differs = ~among(ours, theirs)
+    gains = {
+        cause: int((among(repair(ours), repair(theirs)) & differs).sum())
+        for cause, repair in _REPAIRS.items()
+    }
+    joined = "one side is written as FID_IID"
+    for side, other in ((samples, theirs), (ids, ours)):
+        if "FID" in side:
+            pairs = side["FID"].astype(str) + "_" + side["IID"].astype(str)
+            gains[joined] = max(gains[joined], int(among(pairs, other).sum()))
+    cause = max(gains, key=lambda name: gains[name])
+    if not gains[cause]:
+        return "", 0
+    return (
+        f"Likely cause for {gains[cause]:,} of them: {cause}. "
+        "IDs are compared as text, so write them as the genotypes do.",
+        gains[cause],
+    )
+
+
+def _refuse_repeats(path: Path, ids: pd.DataFrame, theirs: pd.Series, ours: pd.Series) -> None:
+    if ours.duplicated().any() and len(twice := ours[ours.duplicated() & among(ours, theirs)]):
+        raise InputError(
+            f"{path}: ID {examples(twice.str.replace(chr(9), ' '))} belongs to several genotyped "
+            "samples. Give each sample its own ID in the genotypes."
+        )
+    repeated = theirs[theirs.duplicated(keep=False)]
+    repeated = repeated[among(repeated, ours)]
+    if len(repeated):
+        lines = repeated.index[repeated == repeated.iloc[0]]
+        others = f" ({repeated.nunique():,} IDs are repeated)" if repeated.nunique() > 1 else ""
+        raise InputError(
+            f"{path}: IID {examples([ids['IID'].loc[lines[0]]])} is on {ids.index.name or 'row'}s "
+            f"{lines[0]} and {lines[1]}{others}. Keep one row per sample."
+        )
+
+
+def _family_conflicts(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
+    if "FID" not in ids or "FID" not in samples:
+        return []
+    theirs, ours, iids = (c.to_numpy() for c in (ids["FID"], samples["FID"], samples["IID"]))
+    # 0, or the IID again, is what people write when there are no families.
+    real = [(side != "0") & (side != "") & (side != iids) for side in (theirs, ours)]
+    conflict = real[0] & real[1] & (theirs != ours)
+    if not conflict.any():
+        return []
+    return [
+        f"{path}: {conflict.sum():,} samples matched by IID have another FID in the genotypes "
+        f"({examples(iids[conflict])}). Check that they are the same people."
+    ]

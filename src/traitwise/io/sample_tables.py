@@ -1,0 +1,228 @@
+"""Tables with one row per sample, and lists of samples, joined to the genotypes by ID."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from traitwise.errors import InputError
+from traitwise.io.sample_ids import (
+    FID_NAMES,
+    IID_NAMES,
+    Join,
+    among,
+    describe_sides,
+    join_keys,
+    join_rows,
+    likely_cause,
+)
+from traitwise.io.sample_values import typed_column
+from traitwise.io.tables import MissingCodes, Table, examples
+from traitwise.io.tables.layout import name_key
+from traitwise.io.tables.numbers import present_text
+
+_NOT_VALUES = {name_key(name) for name in (*IID_NAMES, *FID_NAMES, "SID", "PAT", "MAT", "")}
+
+
+@dataclass(frozen=True)
+class SampleColumns:
+    """The columns that could be read, in the samples' order, and a message for each other one."""
+
+    values: pd.DataFrame
+    join: Join
+    problems: dict[str, str]
+
+
+class SampleTable:
+    """A table with an ID column. Opening it reads only the header."""
+
+    def __init__(self, path: Path | str, id_column: str | None = None) -> None:
+        self.path = Path(path)
+        expect = [id_column] if id_column else [*IID_NAMES, *FID_NAMES]
+        # PLINK 1.9 writes its principal components without a header.
+        header = None if ".eigenvec" in self.path.suffixes else True
+        self._table = table = Table(path, header=header, expect=expect)
+        if table.has_header:
+            self._ids = _id_columns(table, id_column)
+            skip = _NOT_VALUES | ({"missing"} if table.find(["ID_2"]) else set())
+            self._aliases = {}
+            self.value_names = [
+                name
+                for name in table.names
+                if name_key(name) not in skip and name not in self._ids.values()
+            ]
+        else:
+            self._ids = {"FID": "0", "IID": "1"}
+            self._aliases = {f"PC{i}": name for i, name in enumerate(table.names[2:], 1)}
+            self.value_names = list(self._aliases)
+
+    def read(
+        self,
+        samples: pd.DataFrame,
+        columns: Iterable[str] | None = None,
+        *,
+        categorical: Sequence[str] = (),
+        missing_codes: MissingCodes = None,
+    ) -> SampleColumns:
+        """One pass over the file, in which a bad column does not hide the others."""
+        wanted = list(dict.fromkeys(self.value_names if columns is None else columns))
+        problems = self._absent([*wanted, *categorical])
+        stored = {name: self._aliases.get(name, name) for name in wanted if name not in problems}
+        frame = self._without_type_row(self._table.read([*self._ids.values(), *stored.values()]))
+        join = self._join(frame, samples)
+        values: dict[str, NDArray[np.float64] | pd.Categorical] = {}
+        for name, source in stored.items():
+            try:
+                column = typed_column(frame, source, self.path, missing_codes, name in categorical)
+            except InputError as error:
+                problems[name] = str(error)
+                continue
+            if isinstance(column, pd.Categorical):
+                values[name] = column.take(join.rows, allow_fill=True).remove_unused_categories()
+            else:
+                values[name] = np.append(column, np.nan)[join.rows]
+        return SampleColumns(pd.DataFrame(values, index=samples.index), join, problems)
+
+    def count_values(
+        self, samples: pd.DataFrame, columns: Sequence[str] | None, missing_codes: MissingCodes
+    ) -> NDArray[np.int64]:
+        names = self.value_names if columns is None else columns
+        stored = [self._aliases.get(name, name) for name in names]
+        id_columns = list(dict.fromkeys(self._ids.values()))
+        parts, counts = [], []
+        for chunk in self._table.chunks([*id_columns, *stored]):
+            count = np.zeros(len(chunk), np.int64)
+            for name in stored:
+                present = pc.is_valid(present_text(chunk[name], missing_codes))
+                count += present.to_numpy(zero_copy_only=False)
+            parts.append(chunk[id_columns])
+            counts.append(count)
+        ids = pd.concat(parts) if parts else pd.DataFrame(columns=id_columns)
+        rows = self._join(ids, samples).rows
+        return np.concatenate([*counts, np.zeros(1, np.int64)])[rows]
+
+    def _absent(self, names: Iterable[str]) -> dict[str, str]:
+        problems = {}
+        for name in names:
+            try:
+                self._table.position(self._aliases.get(name, name))
+            except InputError as error:
+                problems[name] = str(error)
+        return problems
+
+    def _without_type_row(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The second line of an Oxford .sample file gives the columns' types."""
+        iid = self._ids["IID"]
+        oxford = name_key(iid) == "id_2" or ".sample" in self.path.suffixes
+        return frame.iloc[1:] if oxford and len(frame) and frame[iid].iloc[0] == "0" else frame
+
+    def _join(self, frame: pd.DataFrame, samples: pd.DataFrame) -> Join:
+        if frame.empty:
+            raise InputError(f"{self.path}: there is a header but no rows. Copy the file again.")
+        ids = pd.DataFrame({role: frame[name] for role, name in self._ids.items()})
+        if self._ids["IID"] == "" and _counts_rows(ids["IID"]):
+            raise _no_id_column(self._table)
+        return join_rows(self.path, ids, samples)
+
+
+def read_sample_table(
+    path: Path | str,
+    samples: pd.DataFrame,
+    columns: Iterable[str] | None = None,
+    *,
+    categorical: Sequence[str] = (),
+    missing_codes: MissingCodes = None,
+    id_column: str | None = None,
+) -> pd.DataFrame:
+    """Columns (default: all but the IDs) in the order and with the index of `samples` (FID, IID).
+
+    Each is float64 or Categorical, and NaN where the value or the sample is absent.
+    `missing_codes=[]` declares that values such as -9 are real.
+    """
+    table = SampleTable(path, id_column)
+    read = table.read(samples, columns, categorical=categorical, missing_codes=missing_codes)
+    if read.problems:
+        raise InputError("\n".join(read.problems.values()))
+    return read.values
+
+
+def count_values(
+    path: Path | str,
+    samples: pd.DataFrame,
+    columns: Sequence[str] | None = None,
+    *,
+    missing_codes: MissingCodes = None,
+    id_column: str | None = None,
+) -> NDArray[np.int64]:
+    """How many of the columns each sample has a value in, without holding the table."""
+    return SampleTable(path, id_column).count_values(samples, columns, missing_codes)
+
+
+def read_id_list(path: Path | str, samples: pd.DataFrame) -> NDArray[np.bool_]:
+    """Which samples a list names. It has IIDs, or FIDs and IIDs, with or without a header."""
+    table = Table(path, header=None, expect=[*IID_NAMES, *FID_NAMES])
+    if table.find(IID_NAMES) is not None:
+        columns = _id_columns(table, None)
+    else:
+        # Without a known name the first line counts too: no one must slip off a list.
+        table = Table(path, header=False)
+        if not table.names:
+            return np.zeros(len(samples), bool)
+        first, second = table.names[0], table.names[:2][-1]
+        columns = {"IID": first} if len(table.names) == 1 else {"FID": first, "IID": second}
+    frame = table.read(list(columns.values()))
+    ids = pd.DataFrame({role: frame[name] for role, name in columns.items()})
+    if "FID" in ids and table.find(IID_NAMES) is None:
+        ids = _without_annotations(ids, samples)
+    theirs, ours = join_keys(table.path, ids, samples)
+    listed = among(ours, theirs)
+    unmatched = ids[~among(theirs, ours)]
+    cause, lost = likely_cause(unmatched, samples[~listed])
+    if lost:
+        raise InputError(
+            f"{path}: {listed.sum():,} of {len(ids):,} IDs match a sample. "
+            f"{describe_sides(unmatched, samples[~listed])} {cause}"
+        )
+    return listed
+
+
+def withdrawn(samples: pd.DataFrame) -> NDArray[np.bool_]:
+    """UK Biobank gives a negative ID to each participant who has withdrawn."""
+    return np.asarray(samples["IID"].astype(str).str.fullmatch(r"-[0-9]+"), bool)
+
+
+def _without_annotations(ids: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
+    """Two unnamed columns are FID and IID, unless the second is a date, a reason or the like."""
+    iids = samples["IID"].astype(str)
+    first, second = (among(iids, ids[role]).sum() for role in ("FID", "IID"))
+    pairs = ids["FID"] + "\t" + ids["IID"]
+    paired = "FID" in samples and among(pairs, samples["FID"].astype(str) + "\t" + iids).any()
+    return ids[["FID"]].set_axis(["IID"], axis=1) if first > second and not paired else ids
+
+
+def _id_columns(table: Table, id_column: str | None) -> dict[str, str]:
+    iid = table.find([id_column] if id_column else [*IID_NAMES, ""])
+    if iid is None:
+        if id_column:
+            table.position(id_column)
+        raise _no_id_column(table)
+    fid = table.find(FID_NAMES)
+    return {"IID": iid} if fid is None else {"FID": fid, "IID": iid}
+
+
+def _no_id_column(table: Table) -> InputError:
+    return InputError(
+        f"{table.path}: no ID column among {examples(table.names, 6)}. The table needs a header "
+        "with IID, eid or sample_id, or name its ID column (id_column)."
+    )
+
+
+def _counts_rows(ids: pd.Series) -> bool:
+    """Row numbers from R or pandas, which would join by position if they passed as IDs."""
+    if not ids.str.fullmatch(r"[0-9]{1,9}").all():
+        return False
+    return bool(ids.astype(int).min() <= 1)
