@@ -1,0 +1,39 @@
+"""The layout of an index folder, a versioned format of our own.
+
+index.json          the files, the number of variants, and warnings
+samples.parquet     FID, IID, sex
+variants.parquet    in sorted order, in row groups of `GROUP_ROWS`
+locations.npy       where each variant's genotypes are
+<file number>/      a part: what belongs to one file, such as a converted VCF
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from traitwise.errors import InputError
+
+VERSION = 1
+GROUP_ROWS = 1 << 16
+INDEX, PART = "index.json", "part.json"
+SAMPLES, VARIANTS, LOCATIONS = "samples.parquet", "variants.parquet", "locations.npy"
+COLUMNS, ALLELE_OFFSETS, SEX = "columns.npy", "allele_offsets.npy", "sex.npy"
+CALLS, DOSAGES = "calls.bin", "dosages.zst"
+
+LOCATION = np.dtype([("offset", "<i8"), ("size", "<u4"), ("allele", "<u2"), ("file", "<u2")])
+
+
+def write_manifest(content: dict[str, Any], path: Path) -> None:
+    path.write_text(json.dumps({"version": VERSION, **content}, indent=1), encoding="utf-8")
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    content = json.loads(path.read_text(encoding="utf-8"))
+    if content.pop("version", None) != VERSION:
+        raise InputError(
+            f"{path.parent}: another version of traitwise wrote this genotype index. "
+            "Delete the folder and run again."
+        )
+    return content

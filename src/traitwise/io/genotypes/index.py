@@ -1,0 +1,146 @@
+"""Build an index folder: a part for each file, then one sorted list of all their variants."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from traitwise.config.genotypes import GenotypeFiles
+from traitwise.errors import InputError
+from traitwise.io.genotypes import bgen, plink
+from traitwise.io.genotypes import folder as layout
+from traitwise.io.genotypes.listing import replace_column
+from traitwise.io.genotypes.ordering import VARIANT_SCHEMA, VariantOrder
+from traitwise.io.genotypes.overview import read_sample_lists
+from traitwise.io.genotypes.samples import UNKNOWN_SEX, join_samples
+from traitwise.io.genotypes.sources import Source, find_sources
+from traitwise.io.output import atomic
+
+
+def build_index(config: GenotypeFiles, folder: Path, parts: list[Path] | None = None) -> Path:
+    """Index the files in `folder`, from the `parts` of `build_part` if they are made already."""
+    sources = find_sources(config)
+    lists = read_sample_lists(sources)
+    with atomic(folder) as partial:
+        own_parts = [partial / str(number) for number in range(len(sources))]
+        for number, (source, part) in enumerate(zip(sources, own_parts, strict=True)):
+            if parts:
+                shutil.copytree(parts[number], part, copy_function=_link_or_copy)
+            else:
+                _write_part(config, source, len(lists[number]), part)
+        files = [layout.read_manifest(part / layout.PART) for part in own_parts]
+        warnings = _write_samples(sources, lists, own_parts, partial)
+        warnings += [warning for file in files for warning in file.pop("warnings")]
+        order = VariantOrder(files, config.chromosomes)
+        n_variants = _write_variants(order.sorted_tables(own_parts), files, partial)
+        if not n_variants:
+            raise InputError(f"{config.path}: holds no variants (genotypes.path).")
+        for part in own_parts:
+            (part / layout.VARIANTS).unlink()
+        content = {
+            "files": files,
+            "n_variants": n_variants,
+            "warnings": warnings + order.warnings(),
+        }
+        layout.write_manifest(content, partial / layout.INDEX)
+    return folder
+
+
+def build_part(config: GenotypeFiles, number: int, folder: Path) -> None:
+    """List one file's variants; a VCF or BCF is also converted."""
+    source = find_sources(config)[number]
+    with atomic(folder) as partial:
+        _write_part(config, source, len(read_sample_lists([source])[0]), partial)
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def _write_part(config: GenotypeFiles, source: Source, n_samples: int, folder: Path) -> None:
+    folder.mkdir(parents=True)
+    warnings: list[str] = []
+    if source.format == "vcf":
+        from traitwise.io.genotypes.vcf_store import convert
+
+        reader, (table, warnings) = "store", convert(source.path, config.field, folder)
+    elif source.format == "bgen":
+        reader, table = "bgen", bgen.list_variants(source, config.allele_order == "ref_first")
+        if source.label:  # files converted from GEN often leave the chromosome out
+            unnamed = pc.is_in(table["chromosome"], pa.array(["", "NA"]))
+            names = pc.if_else(unnamed, source.label, table["chromosome"])
+            table = replace_column(table, "chromosome", names)
+    else:
+        reader = "bed" if plink.is_bed(source.path) else "pgen"
+        table = plink.list_variants(source, n_samples)
+        _write_allele_offsets(table, folder)
+    pq.write_table(table, folder / layout.VARIANTS, use_dictionary=["chromosome"])
+    content = {
+        "path": str(source.path),
+        "bytes": source.path.stat().st_size,
+        "reader": reader,
+        "n_samples": n_samples,
+        "n_variants": len(table),
+        "dosages": bool(table["size"].to_numpy().any()),
+        "chromosomes": pc.unique(table["chromosome"]).to_pylist(),
+        "warnings": warnings,
+    }
+    layout.write_manifest(content, folder / layout.PART)
+
+
+def _write_allele_offsets(table: pa.Table, folder: Path) -> None:
+    """pgenlib needs each record's number of alleles if any has more than two."""
+    if table["allele"].to_numpy().max(initial=1) > 1:
+        ends = np.cumsum(np.bincount(table["offset"].to_numpy()) + 1)
+        np.save(folder / layout.ALLELE_OFFSETS, np.append(0, ends).astype(np.uintp))
+
+
+def _write_samples(
+    sources: list[Source], lists: list, parts: list[Path], folder: Path
+) -> list[str]:
+    samples, columns = join_samples(lists, [source.samples or source.path for source in sources])
+    sex, warnings = samples["sex"].to_numpy(), []
+    for source, column, part, own in zip(sources, columns, parts, lists, strict=True):
+        if column is not None:
+            np.save(part / layout.COLUMNS, column)
+        if len(own) < len(samples):
+            warnings.append(
+                f"{source.path.name} lacks {len(samples) - len(own):,} of the {len(samples):,} "
+                "samples. Their calls at its variants count as missing."
+            )
+        if (part / layout.SEX).exists():
+            by_ploidy = np.load(part / layout.SEX)
+            if column is not None:
+                by_ploidy = np.where(column >= 0, by_ploidy[column], UNKNOWN_SEX)
+            sex = np.where(sex == UNKNOWN_SEX, by_ploidy, sex)
+    samples.assign(sex=sex.astype(np.int8)).to_parquet(folder / layout.SAMPLES, index=False)
+    return warnings
+
+
+def _write_variants(tables: Iterator[pa.Table], files: list[dict[str, Any]], folder: Path) -> int:
+    total, done = sum(file["n_variants"] for file in files), 0
+    locations = np.lib.format.open_memmap(
+        folder / layout.LOCATIONS, "w+", layout.LOCATION, (total,)
+    )
+    repetitive = [
+        name for name in VARIANT_SCHEMA.names if name not in ("marker_id", "base_pair_location")
+    ]
+    with pq.ParquetWriter(
+        folder / layout.VARIANTS, VARIANT_SCHEMA, use_dictionary=repetitive, write_statistics=False
+    ) as writer:
+        for table in tables:
+            for name in layout.LOCATION.names or ():
+                locations[name][done : done + len(table)] = table[name].to_numpy()
+            writer.write_table(table.select(VARIANT_SCHEMA.names), layout.GROUP_ROWS)
+            done += len(table)
+    locations.flush()
+    return total

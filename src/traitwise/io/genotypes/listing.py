@@ -1,0 +1,100 @@
+"""A file's variant list: one row per ALT allele, with where its genotypes are."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from traitwise.errors import InputError
+from traitwise.io.genotypes.text import Lines, read_lines
+
+SCHEMA = pa.schema(
+    {
+        "chromosome": pa.string(),
+        "base_pair_location": pa.int64(),
+        "effect_allele": pa.string(),
+        "other_allele": pa.string(),
+        "marker_id": pa.string(),
+        "offset": pa.int64(),
+        "size": pa.uint32(),
+        "allele": pa.uint16(),
+    }
+)
+"""`offset` counts records or bytes, `size` is 0 for hard calls, `allele` is the one to count."""
+
+_PVAR_COLUMNS = ("#CHROM", "POS", "ALT", "REF", "ID")
+_BIM_COLUMNS = {6: (0, 3, 4, 5, 1), 5: (0, 2, 3, 4, 1)}
+_MAX_ALLELES = 255
+
+
+def rows_to_table(rows: list[tuple]) -> pa.Table:
+    columns = zip(*rows, strict=True) if rows else [[]] * len(SCHEMA)
+    return pa.table(list(columns), schema=SCHEMA)
+
+
+def read_plink_variants(path: Path, *, split_alts: bool) -> pa.Table:
+    """A .bim or .pvar. `offset` is the record's number."""
+    tables, seen = [SCHEMA.empty_table()], 0
+    for lines, positions in _records(path):
+        chromosome, position, alt, ref, marker = map(lines.column, positions)
+        numbers = np.arange(seen, seen + len(lines))
+        seen += len(lines)
+        where = [numbers, np.zeros(len(lines), np.uint32), np.ones(len(lines), np.uint16)]
+        columns = [chromosome, _positions(position, lines), alt, ref, marker, *where]
+        table = pa.table(columns, schema=SCHEMA)
+        tables.append(_one_row_per_alt(table, lines) if split_alts else table)
+    return pa.concat_tables(tables)
+
+
+def count_plink_variants(path: Path) -> int:
+    return sum(len(lines) for lines, _ in _records(path))
+
+
+def _records(path: Path) -> Iterator[tuple[Lines, tuple[int, ...]]]:
+    positions: tuple[int, ...] = ()
+    width = 0
+    for lines in read_lines(path):
+        if not positions:
+            first = lines.first()
+            if first[0].startswith("#"):
+                if absent := [name for name in _PVAR_COLUMNS if name not in first]:
+                    raise InputError(f"{path}: the header lacks {absent[0]} (genotypes.variants).")
+                positions, lines = tuple(map(first.index, _PVAR_COLUMNS)), lines[1:]
+            else:
+                positions, width = _BIM_COLUMNS[6 if len(first) > 5 else 5], len(first)
+        if width:
+            # With a field too many or too few, the alleles would be read from the wrong columns.
+            lines.require(lines.widths() == width, f"doesn't have {width} columns like the first")
+        if len(lines):
+            yield lines, positions
+
+
+def _positions(text: pa.Array, lines: Lines) -> pa.Array:
+    try:
+        return text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        pass
+    # R writes 100000 as 1e+05.
+    numeric = pc.match_substring_regex(text, r"^-?[0-9]{1,15}(\.[0-9]*)?([eE]\+?[0-9]{1,2})?$")
+    values = pc.if_else(numeric, text, "0.5").cast(pa.float64()).to_numpy()
+    whole = (values == np.rint(values)) & (np.abs(values) < 2**53)
+    lines.require(whole, "has a position that isn't a whole number")
+    return pa.array(values.astype(np.int64))
+
+
+def _one_row_per_alt(table: pa.Table, lines: Lines) -> pa.Table:
+    alts = pc.split_pattern(table["effect_allele"].combine_chunks(), ",")
+    if len(alts.values) == len(table):
+        return table
+    starts = alts.offsets.to_numpy()
+    lines.require(np.diff(starts) < _MAX_ALLELES, f"has more than {_MAX_ALLELES} alleles")
+    parents = pc.list_parent_indices(alts).to_numpy()
+    alleles = (np.arange(parents.size) - starts[parents] + 1).astype(np.uint16)
+    table = replace_column(table.take(parents), "effect_allele", alts.values)
+    return replace_column(table, "allele", pa.array(alleles))
+
+
+def replace_column(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) -> pa.Table:
+    return table.set_column(table.schema.get_field_index(name), name, values)

@@ -1,0 +1,144 @@
+"""Put the variants of all files in one order, and mark those that can't be analysed."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from traitwise.errors import InputError
+from traitwise.io import chromosomes
+from traitwise.io.genotypes import folder as layout
+from traitwise.io.genotypes.listing import SCHEMA, replace_column
+
+VARIANT_SCHEMA = pa.schema(
+    [*list(SCHEMA)[:5], ("skip", pa.string()), ("pseudoautosomal", pa.bool_())]
+)
+SKIPS = (
+    "",
+    "not_selected",
+    "unplaced",
+    "chromosome_Y",
+    "chromosome_MT",
+    "no_position",
+    "missing_allele",
+    "same_alleles",
+)
+_NO_ALLELE = ["0", ".", "", "<NON_REF>", "<*>"]
+_MOST_SHARED = 0.1
+"""A file that repeats more than this share of its variants from another is a second copy."""
+
+
+class VariantOrder:
+    """Sorts the parts of `files`, holding only those that share a chromosome at a time."""
+
+    def __init__(self, files: list[dict[str, Any]], selected: list[str] | None) -> None:
+        self.files, self.repeats = files, 0
+        self.labels = sorted({label for file in files for label in file["chromosomes"]})
+        self.human = chromosomes.has_human_numbering(self.labels)
+        self.names = [chromosomes.normalise_name(x, human=self.human) for x in self.labels]
+        rank = {x: i for i, x in enumerate(sorted(set(self.names), key=chromosomes.sort_key))}
+        self.ranks = np.array([rank[name] for name in self.names], np.int64)
+        self.selected = {
+            chromosomes.normalise_name(name, human=self.human)
+            for name in (self.names if selected is None else selected)
+        }
+
+    def sorted_tables(self, parts: list[Path]) -> Iterator[pa.Table]:
+        for group in self._overlapping_files():
+            tables = []
+            for number in group:
+                table = pq.ParquetFile(parts[number] / layout.VARIANTS).read()
+                tables.append(table.append_column("file", [np.full(len(table), number, np.uint16)]))
+            table = self._sorted(pa.concat_tables(tables))
+            self._count_repeats(table)
+            yield table
+
+    def warnings(self) -> list[str]:
+        found = []
+        if not self.human:
+            found.append("Chromosome numbers go beyond 26, so 23 to 26 are taken as autosomes.")
+        if absent := sorted(self.selected - set(self.names), key=chromosomes.sort_key):
+            found.append(f"There are no variants on the chosen chromosomes {', '.join(absent)}.")
+        if self.repeats:
+            found.append(
+                f"{self.repeats:,} variants repeat the position and alleles of the one before. "
+                "Each has its own row."
+            )
+        return found
+
+    def _overlapping_files(self) -> list[list[int]]:
+        rank = dict(zip(self.labels, self.ranks.tolist(), strict=True))
+        spans = sorted(
+            (min(ranks), max(ranks), number)
+            for number, file in enumerate(self.files)
+            if (ranks := [rank[label] for label in file["chromosomes"]])
+        )
+        groups: list[list[int]] = []
+        end = -1
+        for first, last, number in spans:
+            if first > end:
+                groups.append([])
+            groups[-1].append(number)
+            end = max(end, last)
+        return groups
+
+    def _sorted(self, table: pa.Table) -> pa.Table:
+        labels = pc.index_in(table["chromosome"], pa.array(self.labels)).to_numpy()
+        ranks, positions = self.ranks[labels], table["base_pair_location"].to_numpy()
+        steps = np.diff(ranks)
+        if ((steps < 0) | ((steps == 0) & (np.diff(positions) < 0))).any():
+            order = np.lexsort((positions, ranks))
+            table, labels = table.take(order), labels[order]
+        table = replace_column(table, "chromosome", pa.array(self.names).take(labels))
+        for name in ("effect_allele", "other_allele"):
+            table = replace_column(table, name, _upper_case_bases(table[name]))
+        diploid = [chromosomes.is_pseudoautosomal(x, human=self.human) for x in self.labels]
+        table = table.append_column("skip", self._skips(table, labels))
+        return table.append_column("pseudoautosomal", pa.array(diploid).take(labels))
+
+    def _skips(self, table: pa.Table, labels: np.ndarray) -> pa.Array:
+        effect, other, blank = table["effect_allele"], table["other_allele"], pa.array(_NO_ALLELE)
+        faults = {
+            "no_position": pc.less_equal(table["base_pair_location"], 0),
+            "missing_allele": pc.or_(pc.is_in(effect, blank), pc.is_in(other, blank)),
+            "same_alleles": pc.equal(effect, other),
+        }
+        codes = np.array([SKIPS.index(self._skip_of(name)) for name in self.names], np.int8)[labels]
+        for reason, failed in faults.items():
+            codes[(codes == 0) & failed.to_numpy()] = SKIPS.index(reason)
+        return pa.array(SKIPS).take(codes)
+
+    def _skip_of(self, chromosome: str) -> str:
+        if chromosome not in self.selected:
+            return "not_selected"
+        if chromosomes.is_unplaced(chromosome):
+            return "unplaced"
+        return f"chromosome_{chromosome}" if chromosome in ("Y", "MT") else ""
+
+    def _count_repeats(self, table: pa.Table) -> None:
+        rows = np.flatnonzero(np.diff(table["base_pair_location"].to_numpy()) == 0)
+        first, second = table.take(rows), table.take(rows + 1)
+        same = pc.equal(first["skip"], "").to_numpy()
+        for name in ("chromosome", "effect_allele", "other_allele"):
+            same = same & pc.equal(first[name], second[name]).to_numpy()
+        self.repeats += int(same.sum())
+        pairs = np.column_stack([first["file"].to_numpy(), second["file"].to_numpy()])[same]
+        for numbers, count in zip(*np.unique(pairs, axis=0, return_counts=True), strict=True):
+            one, other = (self.files[number] for number in numbers)
+            smaller = min(one["n_variants"], other["n_variants"])
+            if one is not other and count > _MOST_SHARED * smaller:
+                raise InputError(
+                    f"{other['path']}: repeats {count:,} variants of {one['path']}. Make "
+                    "genotypes.path match each variant once, or list genotypes.chromosomes."
+                )
+
+
+def _upper_case_bases(alleles: pa.ChunkedArray) -> pa.ChunkedArray:
+    upper = pc.ascii_upper(alleles)
+    if upper.equals(alleles):
+        return alleles
+    return pc.if_else(pc.match_substring_regex(upper, "^[ACGTN]+$"), upper, alleles)

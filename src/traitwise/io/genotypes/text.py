@@ -1,0 +1,88 @@
+"""The whitespace-separated lists that go with genotype files, read in Arrow batches.
+
+These have a fixed grammar and up to 100 million lines, unlike users' own tables.
+"""
+
+import gzip
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from traitwise.errors import InputError
+from traitwise.io.genotypes.sources import damaged
+
+_CHUNK_BYTES = 8 << 20
+_ZSTD_MAGIC, GZIP_MAGIC = b"\x28\xb5\x2f\xfd", b"\x1f\x8b"
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Some lines of a file, split into fields."""
+
+    path: Path
+    numbers: np.ndarray
+    fields: pa.ListArray
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, rows: slice) -> "Lines":
+        return Lines(self.path, self.numbers[rows], self.fields[rows])
+
+    def first(self) -> list[str]:
+        return self.fields[0].as_py()
+
+    def widths(self) -> np.ndarray:
+        return pc.list_value_length(self.fields).to_numpy()
+
+    def column(self, index: int) -> pa.Array:
+        self.require(self.widths() > index, f"has fewer than {index + 1} columns")
+        return self.fields.values.take(self.fields.offsets.to_numpy()[:-1] + index)
+
+    def require(self, valid: np.ndarray, fault: str) -> None:
+        if not valid.all():
+            line = self.numbers[np.argmin(valid)]
+            raise InputError(f"{self.path}: line {line} {fault}. Repair it, or export it again.")
+
+
+def read_lines(path: Path) -> Iterator[Lines]:
+    """Batches of the lines that are neither blank nor `##` comments."""
+    seen = 0
+    for chunk in _whole_lines(path):
+        text = chunk.removeprefix(b"\xef\xbb\xbf").decode("utf-8", "replace")
+        lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([text]), "\n").flatten())
+        used = pc.and_not(pc.not_equal(lines, ""), pc.starts_with(lines, "##"))
+        numbers = seen + 1 + np.flatnonzero(used.to_numpy(zero_copy_only=False))
+        seen += len(lines)
+        if numbers.size:
+            yield Lines(path, numbers, pc.ascii_split_whitespace(lines.filter(used)))
+
+
+def _whole_lines(path: Path) -> Iterator[bytes]:
+    rest = b""
+    for chunk in _chunks(path):
+        lines, newline, rest = (rest + chunk).rpartition(b"\n")
+        if newline:
+            yield lines
+        elif len(rest) > 16 * _CHUNK_BYTES:
+            raise InputError(f"{path}: has no line breaks. Is it the right file?")
+    yield rest
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as raw:
+        magic = raw.peek(4)
+        try:
+            if magic.startswith(_ZSTD_MAGIC):
+                stream = pa.CompressedInputStream(raw, "zstd")
+            else:
+                stream = gzip.open(raw) if magic.startswith(GZIP_MAGIC) else raw  # noqa: SIM115
+            while chunk := stream.read(_CHUNK_BYTES):
+                yield chunk
+        except (EOFError, OSError, zlib.error) as error:
+            raise damaged(path, "it can't be decompressed") from error
