@@ -1,0 +1,61 @@
+"""Config of the joint tests of several traits."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from traitwise.config.base import Coding, Names, ScanAnalysis, TableKey, as_list
+
+JOINT = "joint"
+SINGLE = "single"
+MAX_TRAITS = 50
+
+
+class MultitraitAnalysis(ScanAnalysis):
+    """Several correlated traits, tested jointly on the people who have them all."""
+
+    method: Literal["multitrait"]
+    traits: Names = Field(
+        min_length=2, max_length=MAX_TRAITS, description="The traits to test jointly."
+    )
+    models: Annotated[list[Literal["mlm", "acl", "pom"]], BeforeValidator(as_list)] = Field(
+        ["mlm"],
+        min_length=1,
+        description="`mlm` is a score test on dosages. `acl` and `pom` regress the genotype "
+        "probabilities on the traits, and cost far more per variant.",
+    )
+    transform: Literal["none", "int"] = Field(
+        "none", description="`int` rank-normalises each trait over the complete cases."
+    )
+    coding: Coding = Field("additive", description="The genetic model of the effect allele.")
+    best_guess: bool = Field(
+        False, description="Replace each genotype by its most probable call. This loses power."
+    )
+    screen_p: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        description="Fit `acl` and `pom` only where one of MLM's three tests has p at most this. "
+        "Other rows repeat MLM's tests and have `fitted` 0.",
+    )
+
+    @model_validator(mode="after")
+    def _screen_has_a_use(self) -> Self:
+        if self.screen_p is not None and set(self.models) == {"mlm"}:
+            raise ValueError("`screen_p` limits `acl` and `pom`, but `models` has neither")
+        return self
+
+    def trait_names(self) -> list[str]:
+        return self.traits
+
+    def scans(self) -> dict[str, list[str]]:
+        return {JOINT: [*dict.fromkeys(self.models), SINGLE]}
+
+    def comparisons(self) -> list[list[TableKey]]:
+        return [[TableKey(JOINT, self.models[0]), TableKey(JOINT, SINGLE)]]
+
+    def scan_cost(self) -> float:
+        count = len(self.traits)
+        fitted_share = 1.0 if self.screen_p is None else min(3 * self.screen_p, 1.0)
+        fits = len(set(self.models) - {"mlm"})
+        return 40 + count * (count + 3) + fits * fitted_share * (2000 + 100 * count)

@@ -1,0 +1,211 @@
+"""Joint tests of several traits that respect imputation uncertainty.
+
+Wu and Pankow 2017, Statistics and Its Interface 10:379. MLM is a robust score test on dosages. ACL
+(adjacent-category logit) and POM (proportional odds) regress the genotype probabilities on the
+traits, with sandwich covariances. Each gives an omnibus test and two tests with 1 df.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from traitwise.errors import InputError
+from traitwise.kernels.blocks import Block, Dosages, HardCalls
+from traitwise.kernels.sandwich import whiten_rows
+from traitwise.names import safe_name
+from traitwise.stats.linear import covariate_basis
+from traitwise.stats.multitrait.null import fit_null
+from traitwise.stats.multitrait.ordinal import fit_ordinal
+from traitwise.stats.multitrait.score import ScoreModel, Scores
+from traitwise.stats.pvalues import LN10, neg_log10_chi2, neg_log10_normal
+from traitwise.stats.rank_normal import inverse_normal
+from traitwise.stats.scan import Columns, Note, Tables
+
+MODELS = ("mlm", "acl", "pom")
+_LOG_P = ("neg_log_10_p_value", "common_neg_log_10_p_value", "scaled_neg_log_10_p_value")
+_SINGULAR = 1e-5
+"""The least pivot of a covariance, relative to its diagonal, that single precision resolves."""
+_MAX_OVERSTATEMENT = 1.5
+_GENOME_WIDE = -np.log10(5e-8)
+
+
+class _Tests(NamedTuple):
+    columns: Columns
+    common_length: np.ndarray
+    """sqrt(a'V⁻¹a) of the common effect."""
+
+
+class MultitraitModel:
+    """The tests of `traits` (vectors, NaN where unobserved) in their complete cases."""
+
+    def __init__(
+        self,
+        traits: Mapping[str, np.ndarray],
+        covariates: np.ndarray,
+        covariate_names: Sequence[str] | None = None,
+        *,
+        models: Sequence[str] = ("mlm",),
+        transform: str = "none",
+        coding: str = "additive",
+        missing: str = "mean",
+        best_guess: bool = False,
+        screen_p: float | None = None,
+    ) -> None:
+        self.models, self.coding = tuple(dict.fromkeys(models)), coding
+        self.best_guess, self.screen_p = best_guess, screen_p
+        ordinal = set(models) != {"mlm"}
+        self.needs_probabilities = ordinal or best_guess or coding != "additive"
+        values = np.column_stack(list(traits.values()))
+        complete = ~np.isnan(values).any(axis=1) & ~np.isnan(covariates).any(axis=1)
+        if not complete.any():
+            raise InputError(f"Nobody has all of {', '.join(traits)} and every covariate.")
+        self.analysed, self._samples = {"joint": complete}, np.flatnonzero(complete)
+        self._labels = [safe_name(name) for name in traits]
+        basis = covariate_basis(covariates[complete], covariate_names)
+        self.dropped_covariates = basis.dropped
+        # Ranks would hide that one trait is the sum of others, so the raw traits are checked too.
+        self.null = fit_null(values[complete], basis, list(traits))
+        if transform == "int":
+            ranked = np.apply_along_axis(inverse_normal, 0, values[complete])
+            self.null = fit_null(ranked, basis, list(traits))
+        self._score = ScoreModel(self.null, missing == "drop")
+        predictors = self.null.panel[:, 1:].T if ordinal else np.empty((0, 0))
+        self._design = np.ascontiguousarray(predictors * np.sqrt(complete.sum()))
+
+    def test(self, block: Block) -> Tables:
+        alleles = block.take(self._samples)
+        alleles = most_probable_calls(alleles) if self.best_guess else alleles
+        coded = alleles.recode(self.coding)
+        scores = self._score.scores(coded)
+        counted = scores.sums if coded is alleles else alleles.moments()
+        with np.errstate(invalid="ignore", divide="ignore"):
+            shared = {
+                "effect_allele_frequency": np.clip(counted.total / (2 * counted.called), 0, 1),
+                "n": scores.n,
+                "minor_allele_count": np.minimum(counted.total, 2 * counted.called - counted.total),
+            }
+            rss = np.einsum("aj,vaj->vj", self.null.factor, scores.trait_gram @ self.null.factor)
+            deviations = np.sqrt(rss / scores.df[:, None])
+            effects = np.stack([np.ones_like(deviations), deviations], axis=1)
+            directions = effects @ np.linalg.inv(self.null.factor)
+            results = {"mlm": self._mlm(scores, directions)}
+            results["single"] = self._single(scores, deviations, results["mlm"])
+            for name in set(self.models) - {"mlm"}:
+                results[name] = self._ordinal(name, alleles, scores, directions, results["mlm"])
+        return {("joint", name): shared | results[name] for name in (*self.models, "single")}
+
+    def _mlm(self, scores: Scores, directions: np.ndarray) -> Columns:
+        score = np.where(scores.note[:, None] == 0, scores.score, np.nan)
+        tests = _three_tests(score, scores.covariance, directions)
+        singular = np.isnan(tests.columns["omnibus_chisq"]) & (scores.note == 0)
+        error = 1 / (tests.common_length * scores.gpg)
+        error[scores.note > 0] = np.nan
+        return {
+            "beta": tests.columns["common_z"] * error,
+            "standard_error": error,
+            "note": np.where(singular, np.uint8(Note.SINGULAR_COVARIANCE), scores.note),
+            **tests.columns,
+        }
+
+    def _single(self, scores: Scores, deviations: np.ndarray, mlm: Columns) -> Columns:
+        """Each trait's own score test, and the smallest p-value with Šidák's correction."""
+        gpg = np.where(mlm["note"] == 0, scores.gpg, np.nan)[:, None]
+        beta, error = scores.score @ self.null.factor / gpg, deviations / np.sqrt(gpg)
+        log_p = neg_log10_normal(beta / error)
+        best, count = log_p.max(axis=1), self.null.n_traits
+        corrected = -np.log(-np.expm1(count * np.log1p(-(10**-best)))) / LN10
+        columns = {
+            "beta": mlm["beta"],
+            "standard_error": mlm["standard_error"],
+            "neg_log_10_p_value": np.where(best > 20, best - np.log10(count), corrected + 0.0),
+            "note": mlm["note"],
+        }
+        for index, label in enumerate(self._labels):
+            columns[f"beta_{label}"] = beta[:, index]
+            columns[f"standard_error_{label}"] = error[:, index]
+            columns[f"neg_log_10_p_value_{label}"] = log_p[:, index]
+        return columns
+
+    def _ordinal(
+        self, name: str, alleles: Block, scores: Scores, directions: np.ndarray, mlm: Columns
+    ) -> Columns:
+        """Start from MLM's columns, and replace its tests where the model can be fitted."""
+        columns = {key: values.copy() for key, values in mlm.items()}
+        note, count = columns["note"], self.null.n_traits
+        score_log_p = np.column_stack([mlm[key] for key in _LOG_P])
+        top = scores.sums.called * (2 if self.coding == "additive" else 1)
+        minor = np.minimum(scores.sums.total, top - scores.sums.total)
+        note[(note == 0) & (minor < minimum_minor_count(count))] = Note.TOO_RARE
+        if self.screen_p is not None:
+            dull = score_log_p.max(axis=1) < -np.log10(self.screen_p)
+            note[(note == 0) & dull] = Note.SCREENED_OUT
+
+        rows = np.flatnonzero(note == 0)
+        estimates, covariances, note[rows] = fit_ordinal(
+            alleles, rows, self._design, count, name, self.coding, self._score.drop
+        )
+        # On these predictors, Σ₀⁻¹a is proportional to the whitened direction over W'PW.
+        along = np.linalg.solve(scores.trait_gram[rows, None], directions[rows, :, :, None])
+        tests = _three_tests(estimates, covariances, along[..., 0]).columns
+        note[rows[np.isnan(tests["omnibus_chisq"]) & (note[rows] == 0)]] = Note.SINGULAR_COVARIANCE
+        wald_log_p = np.column_stack([tests[key] for key in _LOG_P])
+        good = (note[rows] == 0) & ~_overstated(wald_log_p, score_log_p[rows])
+
+        failed = (note != 0) & (note != Note.SCREENED_OUT)
+        for key in ("beta", "standard_error", *tests):
+            columns[key][failed] = np.nan
+        for key, values in tests.items():
+            columns[key][rows[good]] = values[good]
+        columns["fitted"] = np.zeros(len(note), np.int32)
+        columns["fitted"][rows[good]] = 1
+        coefficients = np.full((len(note), count), np.nan)
+        to_traits = np.linalg.inv(self.null.factor).T * np.sqrt(len(self._samples))
+        coefficients[rows[good]] = estimates[good] @ to_traits
+        for index, label in enumerate(self._labels):
+            columns[f"log_odds_{label}"] = coefficients[:, index]
+        return columns
+
+
+def minimum_minor_count(n_traits: int) -> int:
+    """The fewest minor alleles, or carriers under 0/1 coding, with which ACL and POM are fitted."""
+    return max(10, 2 * n_traits + 2)
+
+
+def _three_tests(estimates: np.ndarray, covariances: np.ndarray, directions: np.ndarray) -> _Tests:
+    """θ'V⁻¹θ, and a'V⁻¹θ / sqrt(a'V⁻¹a) for the two `directions` a, [variants, 2, traits]."""
+    vectors = np.concatenate([estimates[:, None], directions], axis=1)
+    whiten_rows(covariances, vectors, _SINGULAR)
+    inner = np.einsum("vm,vam->av", vectors[:, 0], vectors)
+    lengths = np.sqrt(np.einsum("vam,vam->av", vectors[:, 1:], vectors[:, 1:]))
+    common, scaled = inner[1:] / lengths
+    columns = {
+        "neg_log_10_p_value": neg_log10_chi2(inner[0], estimates.shape[1]),
+        "omnibus_chisq": inner[0],
+        "common_z": common,
+        "common_neg_log_10_p_value": neg_log10_normal(common),
+        "scaled_z": scaled,
+        "scaled_neg_log_10_p_value": neg_log10_normal(scaled),
+    }
+    return _Tests(columns, lengths[0])
+
+
+def _overstated(wald: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """Variants whose Wald tests claim far more than the score tests, given as -log10 p.
+
+    With few carriers or an outlying trait value, the sandwich can shrink to almost nothing. The
+    robust score statistic is bounded by the number of informative people, so it cannot run wild.
+    """
+    allowed = np.where(score < _GENOME_WIDE, score + _MAX_OVERSTATEMENT, 2 * score)
+    return np.asarray((wald > allowed).any(axis=1))
+
+
+def most_probable_calls(block: Block) -> HardCalls:
+    """Each sample's likeliest genotype; a bare dosage is rounded."""
+    if not isinstance(block, Dosages):
+        return block
+    if block.probabilities is None:
+        return HardCalls.from_dense(np.rint(block.values))
+    calls = block.probabilities.argmax(axis=-1).astype(np.int8)
+    calls[np.isnan(block.values)] = -1
+    return HardCalls.from_dense(calls)

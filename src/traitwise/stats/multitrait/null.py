@@ -1,0 +1,69 @@
+"""The null model of a joint test: covariates, and traits that are adjusted and whitened."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from traitwise.errors import InputError
+from traitwise.stats.linear import Basis, residualise
+
+_COLLINEAR = 1e-3
+"""The others must leave this share of a trait's length: a derived trait, once rounded, does not."""
+
+
+@dataclass(frozen=True)
+class JointNull:
+    """The residual traits are `whitened @ factor`."""
+
+    panel: np.ndarray
+    """[samples, rank + traits], orthonormal: the covariates, intercept first, then the traits."""
+    rank: int
+    factor: np.ndarray
+
+    @property
+    def n_traits(self) -> int:
+        return len(self.factor)
+
+    @property
+    def correlation(self) -> np.ndarray:
+        unit = self.factor / np.linalg.norm(self.factor, axis=0)
+        return unit.T @ unit
+
+
+def trait_residuals(values: np.ndarray, basis: Basis, names: Sequence[str]) -> np.ndarray:
+    """Adjust traits [samples, traits] for the covariates; refuse any with nothing left."""
+    centred = values - values.mean(axis=0)
+    residuals = residualise(centred, basis.q)
+    for index, name in enumerate(names):
+        if np.ptp(values[:, index]) == 0:
+            raise InputError(f"Trait {name!r} has the same value in everyone analysed.")
+        if residuals[:, index].std() < 1e-7 * centred[:, index].std():
+            raise InputError(
+                f"The covariates determine trait {name!r}. Remove it from `covariates`."
+            )
+    return residuals
+
+
+def fit_null(values: np.ndarray, basis: Basis, names: Sequence[str]) -> JointNull:
+    """`values` is [complete cases, traits]."""
+    if len(values) < basis.rank + len(names) + 2:
+        raise InputError(
+            f"{len(values)} people have all of {', '.join(names)}: too few for {basis.rank} design "
+            "columns. Use fewer `traits`, `covariates` or `pcs`."
+        )
+    whitened, factor = np.linalg.qr(trait_residuals(values, basis, names))
+    _refuse_collinear(factor / np.linalg.norm(factor, axis=0), names)
+    return JointNull(np.hstack([basis.q, whitened]), basis.rank, factor)
+
+
+def _refuse_collinear(unit_factor: np.ndarray, names: Sequence[str]) -> None:
+    redundant = np.flatnonzero(np.abs(np.diag(unit_factor)) < _COLLINEAR)
+    if redundant.size:
+        last = redundant[0]
+        loadings = np.linalg.solve(unit_factor[:last, :last], unit_factor[:last, last])
+        others = [repr(names[i]) for i in np.flatnonzero(np.abs(loadings) > 3 * _COLLINEAR)]
+        raise InputError(
+            f"The traits are collinear: given the covariates, {names[last]!r} is a linear function "
+            f"of {', '.join(others)}. Remove one of them from `traits`."
+        )

@@ -1,0 +1,183 @@
+"""Tests of a set of variants: weighted burden, the omnibus score test and SKAT.
+
+SKAT is from Wu et al. 2011, Am J Hum Genet 89:82; the canonical correlations and the ATR analogue
+are from Yajnik and Boehnke 2020, Genet Epidemiol 44:579. Missing calls count as the variant's mean.
+"""
+
+from dataclasses import dataclass, field
+from math import lgamma
+
+import numpy as np
+
+from traitwise.kernels.blocks import CODE_VALUES, Block, HardCalls
+from traitwise.kernels.carriers import list_carriers
+from traitwise.kernels.packed import TWO, ZERO
+from traitwise.kernels.products import products
+from traitwise.stats.chi2_mixture import mixture_neg_log10_p
+from traitwise.stats.pvalues import neg_log10_chi2
+
+MAX_SET_VARIANTS = 5000
+NO_VARIANTS = "no variant that varies"
+TOO_RARE = "too few minor alleles"
+TOO_LARGE = f"more than {MAX_SET_VARIANTS} variants"
+COLLINEAR = "collinear with the covariates"
+FLAT_BURDEN = "burden is constant given the covariates"
+SATURATED = "as many variants as residual degrees of freedom"
+
+_TOLERANCE = 1e-8
+_SPARSE_SHARE = 0.05
+_DENSE_CELLS = 2**22
+_NAN = float("nan")
+
+
+@dataclass(frozen=True)
+class SetResult:
+    """One set and one trait. What could not be computed is NaN, and `note` says why."""
+
+    n_variants: int = 0
+    minor_allele_count: float = 0.0
+    burden_beta: float = _NAN
+    burden_standard_error: float = _NAN
+    burden_neg_log_10_p_value: float = _NAN
+    burden_covariate_r2: float = _NAN
+    omnibus_chisq: float = _NAN
+    omnibus_df: int = 0
+    omnibus_neg_log_10_p_value: float = _NAN
+    atr_omnibus_chisq: float = _NAN
+    skat_q: float = _NAN
+    skat_neg_log_10_p_value: float = _NAN
+    canonical_r2: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """Squared canonical correlations with the covariates, ascending: one per rank of the set."""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class SetNull:
+    """The null model of traits that share their samples."""
+
+    panel: np.ndarray
+    """[samples, rank + traits]: an orthonormal basis, then residuals scaled to σ² = 1."""
+    rank: int
+    deviations: np.ndarray
+
+    @classmethod
+    def fit(cls, basis: np.ndarray, residuals: np.ndarray) -> "SetNull":
+        deviations = np.sqrt((residuals**2).sum(axis=0) / (len(basis) - basis.shape[1]))
+        return cls(np.hstack([basis, residuals / deviations]), basis.shape[1], deviations)
+
+
+def beta_weights(maf: np.ndarray, shape: tuple[float, float]) -> np.ndarray:
+    """The beta density at each minor allele frequency."""
+    a, b = shape
+    return np.exp(lgamma(a + b) - lgamma(a) - lgamma(b)) * maf ** (a - 1) * (1 - maf) ** (b - 1)
+
+
+def associate_set(
+    null: SetNull,
+    block: Block,
+    weights: np.ndarray | None = None,
+    shape: tuple[float, float] = (1.0, 25.0),
+    min_mac: float = 0.0,
+) -> list[SetResult]:
+    """One result per trait. `weights` apply to minor alleles; by default the `shape` density."""
+    sums = products(block, null.panel)
+    squares, cross = sums.centred()
+    varies = squares > _TOLERANCE * np.maximum(sums.squares, 1)
+    if weights is not None:
+        varies &= weights != 0
+    mean = sums.mean[varies]
+    minor = np.minimum(mean, 2 - mean)
+    n_variants, count = len(minor), float(minor @ sums.called[varies])
+    if not n_variants or n_variants > MAX_SET_VARIANTS or count < min_mac - _TOLERANCE:
+        note = TOO_LARGE if n_variants > MAX_SET_VARIANTS else TOO_RARE if count else NO_VARIANTS
+        return [SetResult(n_variants, count, note=note)] * len(null.deviations)
+    weights = beta_weights(minor / 2, shape) if weights is None else weights[varies]
+    gram = centred_gram(block[varies], mean)
+    return _tests(null, gram, cross[varies], np.where(mean > 1, -weights, weights), count)
+
+
+def _tests(
+    null: SetNull, gram: np.ndarray, cross: np.ndarray, weights: np.ndarray, count: float
+) -> list[SetResult]:
+    explained, scores = cross[:, : null.rank], cross[:, null.rank :]
+    r_squared, rotated = _canonical_scores(gram, explained, scores)
+    free = 1 - r_squared > _TOLERANCE
+    if not free.any():
+        result = SetResult(len(gram), count, canonical_r2=r_squared, note=COLLINEAR)
+        return [result] * len(null.deviations)
+    saturated = free.sum() >= len(null.panel) - null.rank
+    omnibus = (rotated[free] ** 2 / (1 - r_squared[free, None])).sum(axis=0)
+    omnibus = np.where(saturated, np.nan, omnibus)
+
+    adjusted = gram - explained @ explained.T
+    spread = weights @ adjusted @ weights
+    flat = spread <= _TOLERANCE * (weights**2 @ np.diag(gram))
+    spread = np.nan if flat else spread
+    burden = weights @ scores / spread
+
+    eigenvalues = np.linalg.eigvalsh(weights[:, None] * adjusted * weights)
+    eigenvalues = eigenvalues[eigenvalues > 1e-12 * eigenvalues[-1]]
+    skat = weights**2 @ scores**2
+    return [
+        SetResult(
+            n_variants=len(gram),
+            minor_allele_count=count,
+            burden_beta=float(burden[trait] * deviation),
+            burden_standard_error=float(deviation / np.sqrt(spread)),
+            burden_neg_log_10_p_value=float(neg_log10_chi2(burden[trait] ** 2 * spread, 1)),
+            burden_covariate_r2=float(np.clip(1 - spread / (weights @ gram @ weights), 0, 1)),
+            omnibus_chisq=float(omnibus[trait]),
+            omnibus_df=int(free.sum()),
+            omnibus_neg_log_10_p_value=float(neg_log10_chi2(omnibus[trait], int(free.sum()))),
+            atr_omnibus_chisq=float((rotated[:, trait] ** 2).sum()),
+            skat_q=float(skat[trait]),
+            skat_neg_log_10_p_value=mixture_neg_log10_p(skat[trait], eigenvalues),
+            canonical_r2=r_squared,
+            note="; ".join([FLAT_BURDEN] * int(flat) + [SATURATED] * int(saturated)),
+        )
+        for trait, deviation in enumerate(null.deviations)
+    ]
+
+
+def _canonical_scores(
+    gram: np.ndarray, explained: np.ndarray, scores: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The R² of the set's canonical variates, ascending, and the traits' products with them."""
+    # On the correlation scale, a singleton beside a common variant doesn't look like rounding.
+    scale = np.diag(gram) ** -0.5
+    values, vectors = np.linalg.eigh(scale[:, None] * gram * scale)
+    kept = values > _TOLERANCE * values[-1]
+    whitener = (vectors[:, kept] * values[kept] ** -0.5).T * scale
+    rotation, correlations, _ = np.linalg.svd(whitener @ explained)
+    r_squared = np.zeros(len(whitener))
+    r_squared[: len(correlations)] = np.minimum(correlations**2, 1)
+    return r_squared[::-1], (rotation.T @ (whitener @ scores))[::-1]
+
+
+def centred_gram(block: Block, mean: np.ndarray) -> np.ndarray:
+    """G'G of mean-filled, centred genotypes, without holding them all as floats."""
+    if isinstance(block, HardCalls):
+        carriers = block.n_samples - block.counts()[:, [0, 2]][np.arange(len(block)), 1 * (mean > 1)]
+        if carriers.mean() < _SPARSE_SHARE * block.n_samples:
+            return _sparse_gram(block, mean, carriers)
+    gram, width = np.zeros((len(block), len(block))), max(_DENSE_CELLS // len(block), 1)
+    for start in range(0, block.n_samples, width):
+        tile = block.take(np.arange(start, min(start + width, block.n_samples))).dense()
+        tile = tile - mean[:, None]
+        tile[np.isnan(tile)] = 0
+        gram += tile @ tile.T
+    return gram
+
+
+def _sparse_gram(block: HardCalls, mean: np.ndarray, carriers: np.ndarray) -> np.ndarray:
+    from scipy.sparse import csr_array
+
+    common = np.where(mean > 1, TWO, ZERO)
+    samples, codes = np.empty(carriers.sum(), np.int64), np.empty(carriers.sum(), np.uint8)
+    list_carriers(block.packed, block.n_samples, common, samples, codes)
+    shift = mean - CODE_VALUES[common]
+    values = CODE_VALUES[codes] - np.repeat(CODE_VALUES[common], carriers)
+    values = np.where(np.isnan(values), np.repeat(shift, carriers), values)
+    starts = np.concatenate([[0], np.cumsum(carriers)])
+    matrix = csr_array((values, samples, starts), shape=(len(block), block.n_samples))
+    return (matrix @ matrix.T).toarray() - block.n_samples * np.outer(shift, shift)
