@@ -1,0 +1,1 @@
+"""Surrogate phenotype regression (McCaw, Gaynor, Sun and Lin)."""

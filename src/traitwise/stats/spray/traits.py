@@ -1,0 +1,59 @@
+"""Check and transform a target and its surrogate."""
+
+from typing import Literal
+
+import numpy as np
+
+from traitwise.errors import InputError
+from traitwise.stats.linear import covariate_basis, residualise
+from traitwise.stats.rank_normal import inverse_normal
+from traitwise.stats.spray.basis import MIN_SPARE_COMPLETE_CASES
+from traitwise.stats.spray.geometry import Floats
+
+Transform = Literal["int", "none"]
+Pair = tuple[Floats, Floats]
+"""The target's, then the surrogate's."""
+
+
+def analysed_traits(traits: Pair, covariates: Pair, transform: Transform) -> Pair:
+    """Both traits as they enter the model: NaN for someone who lacks one of that trait's covariates.
+
+    The checks come first because the transformation would disguise a copied column.
+    """
+    if transform not in ("int", "none"):
+        raise InputError(f"transform is {transform!r}. Choose int or none.")
+    target, surrogate = (
+        np.where(np.isnan(design).any(axis=1), np.nan, values)
+        for values, design in zip(traits, covariates, strict=True)
+    )
+    both = ~np.isnan(target) & ~np.isnan(surrogate)
+    if both.sum() > MIN_SPARE_COMPLETE_CASES:  # `joint_basis` refuses fewer
+        design = covariates[0][both]
+        if covariates[1] is not covariates[0]:
+            design = np.hstack([design, covariates[1][both]])
+        _refuse_copies(target[both], surrogate[both], design)
+    if transform == "none":
+        return target, surrogate
+    return inverse_normal(target), inverse_normal(surrogate)
+
+
+def _refuse_copies(target: Floats, surrogate: Floats, covariates: Floats) -> None:
+    basis = covariate_basis(covariates)
+    if len(target) < basis.rank + MIN_SPARE_COMPLETE_CASES:
+        return
+    for role, values in (("target", target), ("surrogate", surrogate)):
+        if np.ptp(values) == 0:
+            raise InputError(
+                f"The {role} has one value in everyone with both traits. Check the column ({role})."
+            )
+        if residualise(values - values.mean(), basis.q).std() < 1e-4 * values.std():
+            raise InputError(
+                f"The covariates determine the {role} in the people with both traits. A column "
+                f"can't be both the {role} and a covariate (covariates)."
+            )
+    if abs(np.corrcoef(inverse_normal(target), inverse_normal(surrogate))[0, 1]) > 1 - 1e-10:
+        raise InputError(
+            "The surrogate ranks everyone with both traits exactly as the target does, so it is "
+            "the target under another name. Analyse the fuller column with `method: int`, or "
+            "choose another surrogate (surrogate)."
+        )
