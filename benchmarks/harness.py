@@ -1,0 +1,93 @@
+"""Timing beside a peer: the same run, the same cores."""
+
+import argparse
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+
+CORES = 2
+DATA = Path(os.environ.get("TRAITWISE_BENCHMARK_DATA", Path(__file__).parent / "data")).resolve()
+"""Simulated inputs are kept here between runs."""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_mb: float
+
+
+class Job(NamedTuple):
+    """A workflow job, as its log tells it. `seconds` includes the imports."""
+
+    step: str
+    seconds: float
+    cpu_seconds: float
+    peak_mb: float
+    given_minutes: float
+    given_mb: float
+
+
+def parser(description: str) -> argparse.ArgumentParser:
+    """The options of every benchmark. It also pins this process and its children to `CORES`."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--scale", type=float, default=1.0, help="shrink the data for a trial")
+    return options
+
+
+def workspace(name: str) -> Path:
+    (DATA / name).mkdir(parents=True, exist_ok=True)
+    return DATA / name
+
+
+def timed_command(*command: object, cwd: Path | None = None) -> Cost:
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), cwd=cwd, stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            output.seek(0)
+            raise SystemExit(f"{command[0]} failed:\n{output.read()[-4000:]}")
+    return Cost(seconds, usage.ru_maxrss / 1024)
+
+
+def timed(function, *arguments, **options):
+    """The seconds that a call takes, and its result."""
+    start = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - start, result
+
+
+def timed_study(folder: Path, config: dict, *targets: str, fresh: bool = True) -> Cost:
+    """Run the workflow in `folder`, from nothing unless `fresh` is off."""
+    if fresh:
+        shutil.rmtree(folder / config.get("results", "results"), ignore_errors=True)
+    (folder / "study.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
+    command = Path(sys.executable).parent / "traitwise"
+    return timed_command(command, "run", "study.yaml", *targets, "--cores", CORES, cwd=folder)
+
+
+def jobs(logs: Path, step: str = "") -> list[Job]:
+    """The finished jobs under a log folder whose step begins with `step`, in order of ending."""
+    found = []
+    for path in sorted(logs.rglob("*.log"), key=lambda path: path.stat().st_mtime):
+        done = re.search(r"(\S+) on \d+ thread.*Done:(.*)", path.read_text(), re.DOTALL)
+        if done and done[1].startswith(step):
+            found.append(Job(done[1], *map(float, re.findall(r"=([\d.]+)", done[2]))))
+    return found
+
+
+def compare(what: str, ours: float, peer_name: str, peer: float, target: float | None = None):
+    goal = f" (target {target:g})" if target else ""
+    print(f"{what}: {ours:.2f} s; {peer_name}: {peer:.2f} s; ratio {peer / ours:.2f}{goal}")
+    sys.stdout.flush()

@@ -1,0 +1,129 @@
+"""The building blocks of the config model."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def as_list(value: Any) -> Any:
+    """People write a single name where a list is expected."""
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _distinct(names: list[str]) -> list[str]:
+    repeated = sorted({name for name in names if names.count(name) > 1})
+    if repeated:
+        raise ValueError(f"given twice: {', '.join(repeated)}")
+    return names
+
+
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(as_list), AfterValidator(_distinct)]
+Codes = Annotated[list[str], BeforeValidator(as_list)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Coding = Literal["additive", "dominant", "recessive"]
+InputFile = Annotated[Path, AfterValidator(lambda path: Path(os.path.expanduser(path)))]
+"""A user's file. Every `Path` in a section is an input of the rules that get the section."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        defer_build=True,  # a job pays only for the sections it uses
+    )
+
+    def files(self) -> list[Path]:
+        """Every file that this section and those inside it name."""
+        return list(dict.fromkeys(_paths([value for _, value in self])))
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Section):
+        yield from value.files()
+    elif isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths(item)
+
+
+class SampleTable(Section):
+    """A table with one row per person."""
+
+    path: InputFile = Field(description="The table, with an ID column.")
+    id_column: Name | None = Field(None, description="The ID column, if its name is unusual.")
+    missing_codes: Codes | None = Field(
+        None,
+        description="Values that mean missing, on top of `NA`, `NaN`, `.` and empty. "
+        "`[]` declares that values such as -9 are real.",
+    )
+
+
+class Covariates(SampleTable):
+    """Covariates. An intercept is always added."""
+
+    columns: Names | None = Field(None, description="The columns to use; by default all.")
+    categorical: Names = Field(
+        [], description="Numeric columns to treat as categories. Text columns always are."
+    )
+
+
+class Clumping(Section):
+    """How significant variants are grouped into loci."""
+
+    max_p: Probability = Field(5e-8, description="The significance level, and a lead's largest p.")
+    member_max_p: Probability = Field(0.01, description="The largest p of a clump's other members.")
+    min_r2: Probability = Field(0.2, description="The least r² of a member with its lead.")
+    window_kb: float = Field(1000, gt=0, description="A member's greatest distance from its lead.")
+
+
+class TableKey(NamedTuple):
+    """One variant table of an analysis."""
+
+    trait: str
+    test: str
+
+
+class Analysis(Section):
+    """What all analyses share. Each method adds its own `method` literal and keys."""
+
+    phenotypes: SampleTable | None = Field(
+        None, description="This analysis's own trait table, in place of the top-level one."
+    )
+    covariates: Covariates | Names | None = Field(
+        None,
+        description="A list of the top-level covariate table's columns, or a `covariates` section "
+        "of its own; `[]` for none. By default the top-level covariates.",
+    )
+    pcs: int | None = Field(
+        None, ge=0, description="How many principal components to adjust for; by default all."
+    )
+
+    def trait_names(self) -> list[str]:
+        """The phenotype columns, or names of `ls_impute` analyses, that this analysis reads."""
+        return []
+
+    def scans(self) -> dict[str, list[str]]:
+        """Trait to tests: the variant tables that the generic scan rules make."""
+        return {}
+
+    def comparisons(self) -> list[list[TableKey]]:
+        """Groups of tables for the report to compare: the new test first, its base last."""
+        return []
+
+    def scan_cost(self) -> float:
+        """The scan's work per genotype, in panel columns beyond the covariates."""
+        return sum(len(tests) for tests in self.scans().values())
+
+
+class ScanAnalysis(Analysis):
+    """An analysis that tests every variant."""
+
+    permutations: int = Field(0, ge=0, le=10_000, description="Permutation-null replicates.")
+    clump: Clumping = Field(Clumping(), description="How hits are grouped into loci.")

@@ -1,0 +1,103 @@
+"""Files of our own: each appears whole or not at all, and stored state carries a version."""
+
+import gzip
+import os
+import pickle
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from traitwise.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MISSING = "#NA"
+STATE_VERSION = 1
+_STATE_MAGIC = b"traitwise-state"
+_PARTIAL = ".partial-"
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a path to write a file or folder at; it becomes `path` only on success."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The process id keeps a killed run's surviving job apart from its replacement.
+    partial = path.with_name(f"{_PARTIAL}{os.getpid()}.{path.name}")
+    _remove(partial)
+    try:
+        yield partial
+        if path.is_dir():
+            shutil.rmtree(path)
+        os.replace(partial, path)
+    finally:
+        _remove(partial)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Sweep up what killed jobs left."""
+    for path in list(folder.rglob(f"{_PARTIAL}*")):
+        _remove(path)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def write_text(text: str, path: Path) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_tsv(frame: "pd.DataFrame", path: Path, *, missing: str = MISSING) -> None:
+    """Write a table without its index, gzipped if `path` ends in .gz.
+
+    For a million rows or more, `io.bgzf.write_table` is far faster.
+    """
+    text = frame.to_csv(sep="\t", index=False, na_rep=missing, float_format="%.8g").encode()
+    with atomic(path) as partial:
+        partial.write_bytes(gzip.compress(text, 4, mtime=0) if path.suffix == ".gz" else text)
+
+
+TEXT_COLUMNS = (
+    *("FID", "IID", "IID1", "IID2", "chromosome", "effect_allele", "other_allele"),
+    *("marker_id", "members", "note", "reason", "analysis", "trait", "test"),
+)
+
+
+def read_tsv(
+    path: Path, columns: list[str] | None = None, *, text: tuple[str, ...] = ()
+) -> "pd.DataFrame":
+    """Read what `write_tsv` wrote. `TEXT_COLUMNS` and `text` stay text, and "" stays ""."""
+    import pandas as pd
+
+    return pd.read_csv(
+        path,
+        sep="\t",
+        usecols=columns,
+        dtype=dict.fromkeys((*TEXT_COLUMNS, *text), str),
+        na_values=[MISSING],
+        keep_default_na=False,
+    )
+
+
+def save_state(state: object, path: Path) -> None:
+    """Store an object for a later job of the same run."""
+    with atomic(path) as partial, partial.open("wb") as handle:
+        handle.write(b"%s %d\n" % (_STATE_MAGIC, STATE_VERSION))
+        pickle.dump(state, handle, protocol=5)
+
+
+def load_state(path: Path) -> Any:
+    with path.open("rb") as handle:
+        if handle.readline(64).split() != [_STATE_MAGIC, b"%d" % STATE_VERSION]:
+            raise InputError(
+                f"{path}: another version of traitwise wrote this intermediate file. "
+                "Delete it and run again."
+            )
+        return pickle.load(handle)

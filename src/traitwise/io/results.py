@@ -1,0 +1,122 @@
+"""Variant tables in GWAS-SSF, the GWAS Catalog's format."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import yaml
+
+from traitwise import __version__
+from traitwise.io.bgzf import as_text, write_tabix_index, write_table
+from traitwise.io.output import MISSING, TEXT_COLUMNS, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+VARIANT_COLUMNS = ("chromosome", "base_pair_location", "effect_allele", "other_allele", "marker_id")
+LEADING_COLUMNS = (
+    *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta"),
+    *("standard_error", "effect_allele_frequency", "p_value", "marker_id", "n"),
+    "neg_log_10_p_value",
+)
+_LOG_P_DIGITS = 10  # enough to give back six digits of 1e-2000
+
+
+def p_value_text(neg_log10_p: np.ndarray) -> pa.Array:
+    """p-values as text, also below the smallest float."""
+    tiny = np.isfinite(neg_log10_p) & (neg_log10_p > 15)
+    text = as_text(10.0 ** -np.where(tiny, 0, neg_log10_p))
+    if not tiny.any():
+        return text
+    exponent = np.ceil(neg_log10_p[tiny] + 1e-7)
+    mantissa = 10 ** (exponent - neg_log10_p[tiny])
+    written = [
+        f"{m:.7g}e-{e:.0f}" if m < 9.9999995 else f"{m / 10:.7g}e-{e - 1:.0f}"
+        for m, e in zip(mantissa, exponent, strict=True)
+    ]
+    return pc.replace_with_mask(text, pa.array(tiny), pa.array(written, pa.large_string()))
+
+
+def ssf_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The format's columns in its order, then the method's own, then the note."""
+    log_p = np.asarray(columns["neg_log_10_p_value"], np.float64)
+    names = as_text(columns["chromosome"])
+    made = {
+        "chromosome": pc.if_else(pc.equal(names, "X"), pa.scalar("23", names.type), names),
+        "p_value": p_value_text(log_p),
+        "neg_log_10_p_value": as_text(log_p, _LOG_P_DIGITS),
+    }
+    leading = dict.fromkeys(LEADING_COLUMNS, np.full(len(log_p), np.nan))
+    ordered = {**leading, **columns, **made}
+    if "note" in ordered:
+        ordered["note"] = ordered.pop("note")
+    return ordered
+
+
+def write_results(
+    parts: Iterable[Mapping[str, Any]],
+    path: Path,
+    *,
+    description: str,
+    genome_build: str | None = None,
+) -> None:
+    """Write a sorted table with its tabix index and metadata file.
+
+    Each part has `VARIANT_COLUMNS`, `neg_log_10_p_value`, and whichever others are known.
+    """
+    largest = {"base_pair_location": 0, "n": 0}
+
+    def formatted(part: Mapping[str, Any]) -> dict[str, Any]:
+        for name in largest.keys() & part.keys():
+            values = np.asarray(part[name], np.float64)
+            largest[name] = int(np.nanmax(values, initial=largest[name]))
+        return ssf_columns(part)
+
+    write_table(map(formatted, parts), path)
+    write_tabix_index(path, largest["base_pair_location"])
+    with path.open("rb") as handle:
+        digest = hashlib.file_digest(handle, lambda: hashlib.md5(usedforsecurity=False))
+    metadata = {
+        "trait_description": [description],
+        "genome_assembly": genome_build or "unknown",
+        "coordinate_system": "1-based",
+        "analysis_software": f"traitwise {__version__}",
+        "samples": [{"sample_size": largest["n"]}],
+        "data_file_name": path.name,
+        "file_type": "GWAS-SSF v1.0",
+        "data_file_md5sum": digest.hexdigest(),
+        "is_harmonised": False,
+        "is_sorted": True,
+    }
+    text = yaml.safe_dump(metadata, sort_keys=False, allow_unicode=True)
+    write_text(text, path.with_name(f"{path.name}-meta.yaml"))
+
+
+def read_results(path: Path, columns: Iterable[str] | None = None) -> "pd.DataFrame":
+    """Read a variant table. Chromosomes are categorical, with the format's 23 as X again.
+
+    `p_value` underflows as a float: use `neg_log_10_p_value`.
+    """
+    from pyarrow import csv
+
+    types = dict.fromkeys(TEXT_COLUMNS, pa.string())
+    types |= dict.fromkeys(LEADING_COLUMNS[4:8] + LEADING_COLUMNS[-1:], pa.float64())
+    types |= {"chromosome": pa.dictionary(pa.int32(), pa.string())}
+    with pa.input_stream(str(path), compression="gzip") as stream:
+        frame = csv.read_csv(
+            stream,
+            parse_options=csv.ParseOptions(delimiter="\t", quote_char=False),
+            convert_options=csv.ConvertOptions(
+                include_columns=list(columns or ()),
+                column_types=types,
+                null_values=[MISSING],
+                strings_can_be_null=True,
+            ),
+        ).to_pandas()
+    if "chromosome" in frame:
+        frame["chromosome"] = frame["chromosome"].cat.rename_categories({"23": "X"})
+    return frame

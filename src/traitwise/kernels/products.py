@@ -1,0 +1,125 @@
+"""The products of a genotype block with a panel: all that most tests need of the genotypes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from traitwise.kernels import dosages, lookup
+from traitwise.kernels.blocks import Block, Dosages, HardCalls, moments_of_counts
+from traitwise.kernels.packed import MISSING, ONE, TWO, ZERO
+
+SPARSE_SHARE = 0.02
+"""A variant takes the sparse path if fewer samples than this differ from the common homozygote."""
+_LOOKUP_ROWS = 4096
+_DOSAGE_TILE = (128, 512)
+
+
+@dataclass(frozen=True)
+class Products:
+    """Sums over each variant's samples, with missing calls as zero. All float64 but `called`."""
+
+    called: np.ndarray
+    total: np.ndarray
+    squares: np.ndarray
+    cross: np.ndarray
+    """g'W: [variants, columns]."""
+    missing_cross: np.ndarray
+    """The sum of W's rows over the missing samples: [variants, columns]."""
+    column_sums: np.ndarray
+    """The sum of all W's rows: [columns]."""
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The mean of the called samples; zero if there are none."""
+        return self.total / np.maximum(self.called, 1)
+
+    def centred(self, mean: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """g'g and g'W of genotypes less `mean` (by default their own), missing calls at zero."""
+        mean = self.mean if mean is None else mean
+        squares = self.squares - mean * (2 * self.total - mean * self.called)
+        cross = self.cross - mean[:, None] * (self.column_sums - self.missing_cross)
+        return np.maximum(squares, 0), cross
+
+
+def products(block: Block, panel: np.ndarray) -> Products:
+    """Multiply by `panel`, [samples, columns]. A float32 panel halves the work and the digits."""
+    panel = _checked_panel(block, panel)
+    column_sums = np.einsum("ij->j", panel, dtype=np.float64)
+    if isinstance(block, Dosages):
+        return _dosage_products(block, panel, column_sums)
+    return _hard_call_products(block, panel, column_sums)
+
+
+def missing_gram(block: Block, panel: np.ndarray) -> np.ndarray:
+    """W'W over each variant's missing samples: [variants, columns, columns]."""
+    panel = _checked_panel(block, np.asarray(panel, np.float64))
+    out = np.zeros((len(block), panel.shape[1], panel.shape[1]))
+    if isinstance(block, Dosages):
+        dosages.missing_grams(block.values, panel, out)
+    else:
+        lookup.missing_grams(block.packed, panel, out)
+    return out
+
+
+def _checked_panel(block: Block, panel: np.ndarray) -> np.ndarray:
+    if panel.ndim != 2 or len(panel) != block.n_samples:
+        raise ValueError("the panel must have one row per sample of the block")
+    return np.require(panel, np.float32 if panel.dtype == np.float32 else np.float64, "CW")
+
+
+def _hard_call_products(block: HardCalls, panel: np.ndarray, column_sums: np.ndarray) -> Products:
+    counts = block.counts()
+    zeros, ones, twos, missing = counts.T
+    cross, missing_cross = np.zeros((2, len(block), panel.shape[1]))
+
+    def add(chosen: np.ndarray, code: int, weight: float, out: np.ndarray) -> None:
+        if chosen.any():
+            lookup.add_sparse(block.packed, np.flatnonzero(chosen), code, weight, panel, out)
+
+    add(missing > 0, MISSING, 1.0, missing_cross)
+    sparse = ones + np.minimum(zeros, twos) < SPARSE_SHARE * block.n_samples
+    rare, fixed = sparse & (twos <= zeros), sparse & (twos > zeros)
+    add(rare & (ones > 0), ONE, 1.0, cross)
+    add(rare & (twos > 0), TWO, 2.0, cross)
+    cross[fixed] = 2 * (column_sums - missing_cross[fixed])
+    add(fixed & (ones > 0), ONE, -1.0, cross)
+    add(fixed & (zeros > 0), ZERO, -2.0, cross)
+    _set_dense(block, np.flatnonzero(~sparse), panel, cross)
+    return Products(*moments_of_counts(counts), cross, missing_cross, column_sums)
+
+
+def _set_dense(block: HardCalls, rows: np.ndarray, panel: np.ndarray, cross: np.ndarray) -> None:
+    if not rows.size:
+        return
+    lanes = lookup.ENTRY_BYTES // panel.itemsize
+    tables = _aligned(lookup.TILE_BYTES * lookup.ENTRIES * lanes, panel.dtype)
+    for part in np.array_split(rows, -(-rows.size // _LOOKUP_ROWS)):
+        for first in range(0, panel.shape[1], lanes):
+            sums = _aligned(part.size * lanes, np.dtype(np.float64)).reshape(-1, lanes)
+            lookup.add_dense(block.packed, part, panel, first, tables, lookup.ENTRY_OFFSETS, sums)
+            cross[part, first : first + lanes] = sums[:, : panel.shape[1] - first]
+
+
+def _aligned(size: int, dtype: np.dtype) -> np.ndarray:
+    """Zeros that start on a table entry's boundary."""
+    spare = np.zeros(size + lookup.ENTRY_BYTES, dtype)
+    start = -spare.ctypes.data % lookup.ENTRY_BYTES // dtype.itemsize
+    return spare[start : start + size]
+
+
+def _dosage_products(block: Dosages, panel: np.ndarray, column_sums: np.ndarray) -> Products:
+    moments = block.moments()
+    cross, missing_cross = np.zeros((2, len(block), panel.shape[1]))
+    height, width = _DOSAGE_TILE
+    buffer = np.empty(height * width, panel.dtype)
+    for top in range(0, len(block), height):
+        values = block.values[top : top + height]
+        for left in range(0, block.n_samples, width):
+            part = panel[left : left + width]
+            tile = buffer[: len(values) * len(part)].reshape(len(values), len(part))
+            dosages.fill_tile(values, left, tile)
+            cross[top : top + height] += tile @ part
+    incomplete = np.flatnonzero(moments.called < block.n_samples)
+    if incomplete.size:
+        dosages.add_missing_rows(block.values, incomplete, panel, missing_cross)
+    return Products(*moments, cross, missing_cross, column_sums)

@@ -1,0 +1,151 @@
+"""What the workflow must know before any job runs: paths, sizes and job counts."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from traitwise import __version__
+from traitwise.config.base import Analysis
+from traitwise.config.design import DesignSources
+from traitwise.config.genotypes import GenotypeFiles
+from traitwise.config.study import StudyConfig
+from traitwise.io.output import write_text
+from traitwise.names import safe_name
+
+JOB_SECONDS = 300
+"""The core-seconds of work that a chunk aims at: far above a job's start-up."""
+MAX_THREADS = 4
+_MAX_CHUNK_VARIANTS = 1_000_000
+_SURVEY_VERSION = 1
+
+
+@dataclass(frozen=True)
+class GenotypeSet:
+    """Sizes before any filter. For VCF, `n_variants` may be an estimate."""
+
+    files: list[str]
+    every_file: list[str]
+    """With the files of variants and samples beside them."""
+    n_samples: int
+    n_variants: int
+    dosages: bool
+
+    @property
+    def read_seconds(self) -> float:
+        """The core-seconds to read every genotype once."""
+        return self.n_samples * self.n_variants * (4e-9 if self.dosages else 1e-10)
+
+
+class Plan:
+    def __init__(self, config: StudyConfig) -> None:
+        self.config = config
+        self.results = config.results.as_posix()
+        self.work = f"{self.results}/work"
+        self.analyses = {safe_name(name): analysis for name, analysis in config.analyses.items()}
+        """By folder name, which is the rules' `analysis` wildcard."""
+        self.names = {safe_name(name): name for name in config.analyses}
+        self.sets = {"main": self._measure("main", config.genotypes)}
+        if config.structure.genotypes:
+            self.sets["structure"] = self._measure("structure", config.structure.genotypes)
+        self.n_samples, self.n_variants = self.sets["main"].n_samples, self.sets["main"].n_variants
+
+    def _measure(self, name: str, files: GenotypeFiles) -> GenotypeSet:
+        """Cached, since on a cluster every job reads the Snakefile again."""
+        path, settings = Path(self.work, f"survey.{name}.json"), files.model_dump_json()
+        try:
+            saved = json.loads(path.read_text())
+            known = GenotypeSet(**saved["set"])
+            if saved["stamp"] == _genotype_stamp(settings, known):
+                return known
+        except (OSError, ValueError, KeyError, TypeError):
+            pass
+        from traitwise.io.genotypes import survey
+
+        found = survey(files)
+        measured = GenotypeSet(
+            [str(file) for file in found.files],
+            [str(file) for file in found.every_file],
+            len(found.samples),
+            int(found.n_variants),
+            bool(found.dosages),
+        )
+        stamp = _genotype_stamp(settings, measured)
+        saved = {"version": _SURVEY_VERSION, "stamp": stamp, "set": asdict(measured)}
+        write_text(json.dumps(saved), path)
+        return measured
+
+    def folders(self, method: str | None = None) -> list[str]:
+        """The analyses that use `method`; by default those that have variant tables."""
+        if method is None:
+            return [folder for folder, analysis in self.analyses.items() if analysis.scans()]
+        return [folder for folder, analysis in self.analyses.items() if analysis.method == method]
+
+    def sources(self, folder: str) -> DesignSources:
+        analysis = self.analyses[folder]
+        imputed = self.config.imputed_traits(self.names[folder])
+        measured = set(analysis.trait_names()) - set(imputed)
+        with_pcs = self.config.pca.components > 0 and analysis.pcs != 0
+        return DesignSources(
+            samples=Path(self.results, "qc/samples.tsv"),
+            phenotypes=(analysis.phenotypes or self.config.phenotypes) if measured else None,
+            imputed={name: Path(self.results, safe_name(name), "imputed.tsv") for name in imputed},
+            covariates=self.config.covariates_of(analysis),
+            pc_scores=Path(self.results, "pca/scores.tsv") if with_pcs else None,
+            pcs=analysis.pcs,
+        )
+
+    def design_columns(self, analysis: Analysis) -> int:
+        """A generous guess from the config alone, with twenty levels to a category."""
+        covariates = self.config.covariates_of(analysis)
+        named = len(covariates.columns or range(25)) if covariates else 0
+        levels = 20 * len(covariates.categorical) if covariates else 0
+        pcs = self.config.pca.components if analysis.pcs is None else analysis.pcs
+        return 1 + named + levels + pcs
+
+    def panel_mb(self, folder: str) -> float:
+        analysis = self.analyses[folder]
+        traits = max(1, len(analysis.trait_names()))
+        bases = traits if self.config.genotypes.missing == "drop" else min(traits, 2)
+        return 8e-6 * self.n_samples * (bases * self.design_columns(analysis) + 3 * traits)
+
+    def scan_seconds(self, folder: str) -> float:
+        """The core-seconds of an analysis's whole scan."""
+        analysis, main = self.analyses[folder], self.sets["main"]
+        columns = self.design_columns(analysis) + analysis.scan_cost()
+        per_genotype = columns * (1e-10 if main.dosages else 3e-11)
+        per_variant = self.n_samples * per_genotype + 1e-6 * analysis.scan_cost()
+        passes = 1 + getattr(analysis, "permutations", 0)
+        return main.read_seconds + passes * self.n_variants * per_variant
+
+    def scan_chunks(self, folder: str) -> int:
+        if self.config.chunk_variants:
+            return math.ceil(self.n_variants / self.config.chunk_variants)
+        return self.jobs(self.scan_seconds(folder))
+
+    def jobs(self, core_seconds: float) -> int:
+        """How many jobs a pass over the main set's variants should be."""
+        wanted = max(core_seconds / JOB_SECONDS, self.n_variants / _MAX_CHUNK_VARIANTS)
+        return max(1, min(math.ceil(wanted), self.n_variants))
+
+    @staticmethod
+    def threads(core_seconds: float) -> int:
+        """Short jobs are mostly start-up, and do better side by side."""
+        return 1 if core_seconds < 2 else MAX_THREADS
+
+
+def stamp(settings: str, paths: Iterable[str | Path]) -> str:
+    """A digest that changes when the settings, a file or traitwise does."""
+    states = [(str(p), (s := os.stat(p)).st_size, s.st_mtime_ns) for p in paths]
+    return hashlib.sha256(repr((__version__, settings, states)).encode()).hexdigest()
+
+
+def _genotype_stamp(settings: str, known: GenotypeSet) -> str:
+    # A `{chrom}` pattern may match a new file, which shows in its folder's listing.
+    folders = sorted({Path(file).parent for file in known.files})
+    suffixes = {Path(file).suffix for file in known.files}
+    siblings = [sorted(p.name for p in f.iterdir() if p.suffix in suffixes) for f in folders]
+    return stamp(repr((settings, siblings)), known.every_file)

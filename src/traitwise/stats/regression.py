@@ -1,0 +1,219 @@
+"""The sums of squares behind any linear test of one variant, for many outcomes in one pass."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from traitwise.kernels.blocks import Block, Moments
+from traitwise.kernels.gram import sweep_leading
+from traitwise.kernels.products import Products, missing_gram, products
+from traitwise.stats.linear import covariate_basis, residualise
+from traitwise.stats.scan import Note
+
+PRECISION = 1e-9
+"""A sum of squares below this share of Σg² has lost too many digits to cancellation."""
+_GRAM_BYTES = 16 << 20
+
+
+class VariantSums(NamedTuple):
+    """With P the residual maker of the samples used: [variants] or [variants, outcomes]."""
+
+    n: np.ndarray
+    rank: np.ndarray
+    gg: np.ndarray
+    """Σ(g - ḡ)²."""
+    gpg: np.ndarray
+    """g'Pg; NaN where there is a note."""
+    gpv: np.ndarray
+    vpv: np.ndarray
+    frequency: np.ndarray
+    minor_allele_count: np.ndarray
+    note: np.ndarray
+
+
+@dataclass
+class _Stratum:
+    """The traits that are observed in exactly the same samples."""
+
+    excluded: np.ndarray
+    """The rows of its panel that it lacks."""
+    rotation: np.ndarray
+    """From the panel's basis, on this stratum's rows, to an orthonormal one."""
+    columns: dict[str, slice] = field(default_factory=dict)
+
+
+@dataclass
+class _Panel:
+    """A covariate basis, then residualised outcomes that are zero where unobserved."""
+
+    samples: np.ndarray
+    rank: int
+    strata: list[_Stratum]
+    values: np.ndarray
+    gram: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.gram = self.values.T @ self.values
+
+
+class Regression:
+    """Outcomes [samples, columns] by trait, NaN where the trait is unobserved, on one variant.
+
+    Traits that lack only a minority of the samples share one covariate panel: their own products
+    are the shared ones less those of the samples that they lack.
+    """
+
+    def __init__(
+        self,
+        outcomes: Mapping[str, np.ndarray],
+        covariates: np.ndarray,
+        *,
+        coding: str = "additive",
+        missing: str = "mean",
+    ) -> None:
+        self.coding, self.missing = coding, missing
+        self.analysed = {name: ~np.isnan(values[:, 0]) for name, values in outcomes.items()}
+        patterns: dict[bytes, list[str]] = {}
+        for name in sorted(outcomes, key=lambda name: -self.analysed[name].sum()):
+            patterns.setdefault(np.packbits(self.analysed[name]).tobytes(), []).append(name)
+        groups = list(patterns.values())
+        self._panels = []
+        while groups:
+            # Dropping calls needs each stratum's own Gram matrix, so nothing is shared then.
+            panel = self._shared_panel(groups if missing == "mean" else [], outcomes, covariates)
+            panel = panel or self._shared_panel(groups[:1], outcomes, covariates)
+            assert panel is not None
+            self._panels.append(panel)
+            served = {name for stratum in panel.strata for name in stratum.columns}
+            groups = [names for names in groups if names[0] not in served]
+
+    def _shared_panel(
+        self, groups: Sequence[list[str]], outcomes: Mapping[str, np.ndarray], design: np.ndarray
+    ) -> _Panel | None:
+        """One panel for as many of `groups` as it can serve exactly."""
+        if not groups:
+            return None
+        union, chosen = self.analysed[groups[0][0]], [groups[0]]
+        for names in groups[1:]:
+            wider = union | self.analysed[names[0]]
+            if self.analysed[names[0]].sum() >= 0.5 * wider.sum():
+                union = wider
+                chosen.append(names)
+        samples = np.flatnonzero(union)
+        shared = covariate_basis(design[samples]).q
+        width = shared.shape[1]
+        values = np.zeros(
+            (samples.size, width + sum(outcomes[n].shape[1] for g in chosen for n in g))
+        )
+        values[:, :width] = shared
+        strata = []
+        for names in chosen:
+            seen = self.analysed[names[0]][samples]
+            own = shared if seen.all() else covariate_basis(design[samples[seen]]).q
+            rotation = np.eye(own.shape[1]) if seen.all() else _rotation(shared[seen], own)
+            if rotation is None:
+                continue
+            strata.append(_Stratum(np.flatnonzero(~seen), rotation))
+            for name in names:
+                columns = slice(width, width := width + outcomes[name].shape[1])
+                values[seen, columns] = residualise(outcomes[name][samples[seen]], own)
+                strata[-1].columns[name] = columns
+        values = np.ascontiguousarray(values[:, :width])
+        return _Panel(samples, shared.shape[1], strata, values) if strata else None
+
+    def sums(self, block: Block) -> Iterator[tuple[str, VariantSums]]:
+        """Each trait's sums for a block of all the samples."""
+        for panel in self._panels:
+            alleles = block.take(panel.samples)
+            coded = alleles.recode(self.coding)
+            whole = products(coded, panel.values)
+            counted = _moments(whole) if coded is alleles else alleles.moments()
+            for stratum in panel.strata:
+                own, own_counted = whole, counted
+                if stratum.excluded.size:
+                    lacked = panel.values[stratum.excluded, : panel.rank]
+                    own = _without(whole, products(coded.take(stratum.excluded), lacked))
+                    own_counted = _moments(own)
+                    if coded is not alleles:
+                        others = alleles.take(stratum.excluded).moments()
+                        own_counted = Moments(*map(np.subtract, counted, others))
+                sums = self._fit(coded, panel, stratum, own, own_counted, whole.squares)
+                for name, columns in stratum.columns.items():
+                    part = slice(columns.start - panel.rank, columns.stop - panel.rank)
+                    yield name, sums._replace(gpv=sums.gpv[:, part], vpv=sums.vpv[:, part])
+
+    def _fit(
+        self,
+        block: Block,
+        panel: _Panel,
+        stratum: _Stratum,
+        own: Products,
+        alleles: Moments,
+        scale: np.ndarray,
+    ) -> VariantSums:
+        gg, gw = own.centred()
+        explained = gw[:, : panel.rank] @ stratum.rotation
+        gpg = gg - np.einsum("ij,ij->i", explained, explained)
+        gpv = gw[:, panel.rank :]
+        vpv = np.tile(np.diag(panel.gram)[panel.rank :], (len(block), 1))
+        n = np.full(len(block), panel.samples.size - stratum.excluded.size)
+        rank = np.full(len(block), stratum.rotation.shape[1])
+        if self.missing == "drop":
+            incomplete = np.flatnonzero(own.called < n)
+            step = max(1, _GRAM_BYTES // panel.gram.nbytes)
+            for rows in np.split(incomplete, range(step, incomplete.size, step)):
+                refit = _refit_on_called(block[rows], panel, gg[rows], gw[rows])
+                rank[rows], gpg[rows], gpv[rows], vpv[rows] = refit
+            n = own.called
+
+        note = np.zeros(len(block), np.uint8)
+        note[gpg <= PRECISION * scale] = Note.COLLINEAR_WITH_COVARIATES
+        note[(n - rank < 2) | (own.called < 2)] = Note.TOO_FEW_CALLS
+        note[(gg <= PRECISION * scale) & (own.called > 1)] = Note.NO_VARIATION
+        with np.errstate(invalid="ignore", divide="ignore"):
+            frequency = np.clip(alleles.total / (2 * alleles.called), 0, 1)
+        minor = np.maximum(np.minimum(alleles.total, 2 * alleles.called - alleles.total), 0)
+        gpg[note > 0] = np.nan
+        return VariantSums(n, rank, gg, gpg, gpv, vpv, frequency, minor, note)
+
+
+def _rotation(shared: np.ndarray, own: np.ndarray) -> np.ndarray | None:
+    """T with `shared @ T = own`, if a well-conditioned one exists."""
+    rotation = np.linalg.pinv(own.T @ shared)
+    exact = np.abs(shared @ rotation - own).max() * np.sqrt(len(own)) < 1e-10
+    return rotation if exact and np.abs(rotation).max() < 100 else None
+
+
+def _moments(sums: Products) -> Moments:
+    return Moments(sums.called, sums.total, sums.squares)
+
+
+def _without(whole: Products, part: Products) -> Products:
+    """Remove some samples' share from the counts and from the leading columns."""
+    rest = whole.cross.shape[1] - part.cross.shape[1]
+    return Products(
+        whole.called - part.called,
+        whole.total - part.total,
+        whole.squares - part.squares,
+        whole.cross - np.pad(part.cross, ((0, 0), (0, rest))),
+        whole.missing_cross - np.pad(part.missing_cross, ((0, 0), (0, rest))),
+        whole.column_sums - np.pad(part.column_sums, (0, rest)),
+    )
+
+
+def _refit_on_called(
+    block: Block, panel: _Panel, gg: np.ndarray, gw: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The rank, g'Pg, g'Pv and v'Pv once each variant's missing samples leave the Gram matrix."""
+    size = len(panel.gram)
+    grams = np.zeros((len(block), size + 1, size + 1))
+    grams[:, :size, :size] = panel.gram - missing_gram(block, panel.values)
+    grams[:, :size, size], grams[:, size, size] = gw, gg
+    rank = sweep_leading(grams, panel.rank, PRECISION)
+    outcomes = np.arange(panel.rank, size)
+    vpv = grams[:, outcomes, outcomes]
+    # An outcome that is constant in the called samples has nothing left to explain.
+    vpv[vpv <= PRECISION * np.diag(panel.gram)[outcomes]] = np.nan
+    return rank, grams[:, size, size], grams[:, outcomes, size], vpv

@@ -1,0 +1,50 @@
+"""Clump a table's hits, with LD from the analysed samples."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from traitwise.config.base import Clumping
+from traitwise.io.genotypes import Genotypes
+from traitwise.io.output import write_tsv
+from traitwise.io.results import LEADING_COLUMNS, VARIANT_COLUMNS, p_value_text
+from traitwise.stats.clump import clump, squared_correlations, threshold
+
+
+def lead_r_squared(
+    genotypes: Genotypes, samples: np.ndarray, lead: int, rows: np.ndarray
+) -> np.ndarray:
+    """r² of the variant in row `lead` with those in `rows`, read in blocks."""
+    first = genotypes.read(np.array([lead]), samples)
+    blocks = genotypes.block_rows(rows, len(samples))
+    return np.concatenate([squared_correlations(first, genotypes.read(b, samples)) for b in blocks])
+
+
+def write_clumps(
+    hits: pd.DataFrame, genotypes: Genotypes, samples: np.ndarray, config: Clumping, path: Path
+) -> None:
+    """One row per locus. `hits` holds results, indexed by ascending genotype row."""
+    rows = hits.index.to_numpy()
+    hits = hits.join(genotypes.variants(rows, list(VARIANT_COLUMNS)))
+    position, log_p = hits["base_pair_location"].to_numpy(), hits["neg_log_10_p_value"].to_numpy()
+    clumps = clump(
+        hits["chromosome"].factorize()[0],
+        position,
+        log_p,
+        lambda lead, near: lead_r_squared(genotypes, samples, rows[lead], rows[near]),
+        max_p=config.max_p,
+        min_r2=config.min_r2,
+        window=1000 * config.window_kb,
+    )
+    leads = [found.lead for found in clumps]
+    spans = [np.r_[found.lead, found.members] for found in clumps]
+    ids = hits["marker_id"].to_numpy()
+    table = hits.iloc[leads].reindex(columns=list(LEADING_COLUMNS))
+    table["p_value"] = p_value_text(log_p[leads]).to_pylist()
+    table["start"] = [position[span].min() for span in spans]
+    table["end"] = [position[span].max() for span in spans]
+    table["n_variants"] = [len(span) for span in spans]
+    table["n_significant"] = [np.sum(log_p[span] >= threshold(config.max_p)) for span in spans]
+    table["members"] = [",".join(ids[found.members]) or None for found in clumps]
+    write_tsv(table, path)

@@ -1,0 +1,138 @@
+"""Traits and covariates of the retained samples, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from traitwise.config.base import Covariates
+from traitwise.config.design import DesignSources
+from traitwise.errors import InputError
+from traitwise.findings import Findings
+from traitwise.io.output import read_tsv
+from traitwise.io.sample_tables import read_sample_table
+from traitwise.steps.cohort import retained_samples
+
+
+@dataclass(frozen=True)
+class Design:
+    samples: pd.DataFrame
+    """FID, IID and sex, indexed by position in the genotype set."""
+    traits: dict[str, np.ndarray]
+    """NaN where the trait or any covariate is missing."""
+    covariates: np.ndarray
+    """[samples, columns], with indicator columns and PCs but no intercept; NaN where missing."""
+    covariate_names: list[str]
+    lost_to_covariates: dict[str, int]
+    """Per trait, the people who have it but lack a covariate."""
+
+    @property
+    def iids(self) -> np.ndarray:
+        return self.samples["IID"].to_numpy()
+
+    @property
+    def complete(self) -> np.ndarray:
+        """Who has every covariate."""
+        return ~np.isnan(self.covariates).any(axis=1)
+
+    def findings(self) -> Findings:
+        """Who is analysed and what is adjusted for, for a step to add to."""
+        found = Findings(facts={"Covariates": ", ".join(self.covariate_names) or "none"})
+        for name, values in self.traits.items():
+            seen, lost = int(np.sum(~np.isnan(values))), self.lost_to_covariates[name]
+            found.facts[f"People with {name}"] = f"{seen:,} of {len(values):,} retained" + (
+                f"; {lost:,} more lack a covariate" if lost else ""
+            )
+            if lost > 0.1 * (seen + lost):
+                found.warnings.append(
+                    f"{lost:,} of the {seen + lost:,} people with {name} lack a covariate "
+                    "and are left out."
+                )
+        return found
+
+
+def load_design(sources: DesignSources, traits: Sequence[str] = ()) -> Design:
+    samples = retained_samples(sources.samples)
+    covariates, names = load_covariates(sources.covariates, samples)
+    if sources.pc_scores is not None:
+        scores = _load_pcs(sources, samples)
+        covariates, names = np.column_stack([covariates, scores]), [*names, *scores.columns]
+    incomplete = np.isnan(covariates).any(axis=1)
+    values = _load_traits(sources, samples, traits)
+    lost = {name: int(np.sum(incomplete & ~np.isnan(column))) for name, column in values.items()}
+    masked = {name: np.where(incomplete, np.nan, column) for name, column in values.items()}
+    return Design(samples, masked, covariates, names, lost)
+
+
+def load_covariates(
+    config: Covariates | None, samples: pd.DataFrame
+) -> tuple[np.ndarray, list[str]]:
+    """The matrix and its column names; each category but a column's first is an indicator."""
+    columns, names = [np.empty((len(samples), 0))], []
+    if config is None or config.columns == []:
+        return columns[0], names
+    table = read_sample_table(
+        config.path,
+        samples,
+        config.columns,
+        categorical=config.categorical,
+        missing_codes=config.missing_codes,
+        id_column=config.id_column,
+    )
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.cat.remove_unused_categories()
+            levels = column.cat.categories
+            # A single level still says who is missing; the rank decision drops it later.
+            wanted = np.arange(min(1, len(levels) - 1), len(levels))
+            codes = column.cat.codes.to_numpy()[:, None]
+            columns.append(np.where(codes < 0, np.nan, codes == wanted))
+            names += [f"{name}={levels[level] if len(levels) else ''}" for level in wanted]
+        else:
+            columns.append(column.to_numpy(np.float64)[:, None])
+            names.append(str(name))
+    return np.hstack(columns), names
+
+
+def _load_pcs(sources: DesignSources, samples: pd.DataFrame) -> pd.DataFrame:
+    assert sources.pc_scores is not None
+    table = read_tsv(sources.pc_scores)
+    names = [name for name in table.columns if name not in ("FID", "IID")]
+    if sources.pcs is not None and sources.pcs > len(names):
+        raise InputError(f"`pcs: {sources.pcs}` asks for more than the {len(names)} PCs of `pca`.")
+    return _aligned(table, samples)[names[: sources.pcs]].astype(np.float64)
+
+
+def _aligned(table: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
+    """The rows of one of our own tables, in the order of `samples`."""
+    keys = ["FID", "IID"] if "FID" in table and not samples["IID"].is_unique else ["IID"]
+    keys = ["FID", "IID"] if "FID" in table and not table["IID"].is_unique else keys
+    return samples[keys].merge(table, how="left", on=keys, validate="one_to_one")
+
+
+def _load_traits(
+    sources: DesignSources, samples: pd.DataFrame, traits: Sequence[str]
+) -> dict[str, np.ndarray]:
+    values = {
+        name: _aligned(read_tsv(sources.imputed[name]), samples)["value"].to_numpy(np.float64)
+        for name in traits
+        if name in sources.imputed
+    }
+    measured = [name for name in dict.fromkeys(traits) if name not in values]
+    if measured:
+        config = sources.phenotypes
+        if config is None:
+            raise InputError(f"Trait {measured[0]!r} needs a table: set `phenotypes.path`.")
+        table = read_sample_table(
+            config.path,
+            samples,
+            measured,
+            missing_codes=config.missing_codes,
+            id_column=config.id_column,
+        )
+        for name in measured:
+            if isinstance(table[name].dtype, pd.CategoricalDtype):
+                raise InputError(f"{config.path}: trait {name!r} is text, and must be numbers.")
+            values[name] = table[name].to_numpy(np.float64)
+    return {name: values[name] for name in traits}

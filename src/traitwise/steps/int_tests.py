@@ -1,0 +1,64 @@
+"""Prepare the scan of an `int` analysis."""
+
+from pathlib import Path
+
+from traitwise.config.design import DesignSources
+from traitwise.config.int_tests import IntAnalysis
+from traitwise.findings import Findings
+from traitwise.io.output import save_state
+from traitwise.stats.int_tests import IntModel
+from traitwise.steps.design import load_design
+
+CITATION = (
+    "McCaw ZR, Lane JM, Saxena R, Redline S, Lin X (2020). Operating characteristics of the "
+    "rank-based inverse normal transformation for quantitative trait analysis in genome-wide "
+    "association studies. Biometrics 76:1262-1272."
+)
+_TEST_NAMES = {
+    "uat": "the untransformed score test (UAT)",
+    "dint": "the direct inverse normal transformation test (D-INT)",
+    "iint": "the indirect inverse normal transformation test (I-INT)",
+    "oint": "the Cauchy combination of D-INT and I-INT (O-INT)",
+}
+
+
+def prepare(
+    *, settings: IntAnalysis, sources: DesignSources, missing: str, model: Path, findings: Path
+) -> None:
+    design = load_design(sources, settings.traits)
+    fitted = IntModel(
+        design.traits,
+        design.covariates,
+        design.covariate_names,
+        tests=settings.scans()[settings.traits[0]],
+        coding=settings.coding,
+        missing=missing,
+        offset=settings.offset,
+        atr=settings.atr,
+    )
+    save_state(fitted, model)
+    found = design.findings()
+    _describe(found, fitted, settings, missing)
+    found.write(findings)
+
+
+def _describe(found: Findings, fitted: IntModel, settings: IntAnalysis, missing: str) -> None:
+    for trait, summary in fitted.summaries.items():
+        found.facts[f"Residuals of {trait}"] = (
+            f"skewness {summary.skewness:.2f}, excess kurtosis {summary.excess_kurtosis:.2f}"
+        )
+        if summary.dropped_covariates:
+            found.warnings.append(
+                f"Left out of the model of {trait} as constant or redundant: "
+                f"{', '.join(summary.dropped_covariates)}."
+            )
+    found.data["residual_quantiles"] = {t: s.quantiles for t, s in fitted.summaries.items()}
+    *others, last = (_TEST_NAMES[test] for test in fitted.tests)
+    tests = f"{', '.join(others)} and {last}" if others else last
+    handling = "replaced by the variant's mean" if missing == "mean" else "left out of each test"
+    found.methods = (
+        f"Variants were tested for association with {', '.join(settings.traits)} under "
+        f"{settings.coding} coding, by {tests} (McCaw et al. 2020), with a rank offset of "
+        f"{settings.offset:g}. Missing genotype calls were {handling}."
+    )
+    found.citations.append(CITATION)
