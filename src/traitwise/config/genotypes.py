@@ -74,4 +74,4 @@ class GenotypesConfig(GenotypeFiles):
 
     def file_set(self) -> GenotypeFiles:
         """The keys that the index depends on."""
-        return GenotypeFiles(**self.model_dump(exclude={"missing"}))
+        return GenotypeFiles(**self.model_dump(exclude={"missing"}, exclude_unset=True))

@@ -3,8 +3,6 @@
 These have a fixed grammar and up to 100 million lines, unlike users' own tables.
 """
 
-import gzip
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,10 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from traitwise.errors import InputError
-from traitwise.io.genotypes.sources import damaged
-
-_CHUNK_BYTES = 8 << 20
-_ZSTD_MAGIC, GZIP_MAGIC = b"\x28\xb5\x2f\xfd", b"\x1f\x8b"
+from traitwise.io.tables.source import text_blocks
 
 
 @dataclass(frozen=True)
@@ -53,36 +48,11 @@ class Lines:
 def read_lines(path: Path) -> Iterator[Lines]:
     """Batches of the lines that are neither blank nor `##` comments."""
     seen = 0
-    for chunk in _whole_lines(path):
-        text = chunk.removeprefix(b"\xef\xbb\xbf").decode("utf-8", "replace")
+    for chunk in text_blocks(path):
+        text = chunk.removeprefix(b"\xef\xbb\xbf").removesuffix(b"\n").decode("utf-8", "replace")
         lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([text]), "\n").flatten())
         used = pc.and_not(pc.not_equal(lines, ""), pc.starts_with(lines, "##"))
         numbers = seen + 1 + np.flatnonzero(used.to_numpy(zero_copy_only=False))
         seen += len(lines)
         if numbers.size:
             yield Lines(path, numbers, pc.ascii_split_whitespace(lines.filter(used)))
-
-
-def _whole_lines(path: Path) -> Iterator[bytes]:
-    rest = b""
-    for chunk in _chunks(path):
-        lines, newline, rest = (rest + chunk).rpartition(b"\n")
-        if newline:
-            yield lines
-        elif len(rest) > 16 * _CHUNK_BYTES:
-            raise InputError(f"{path}: has no line breaks. Is it the right file?")
-    yield rest
-
-
-def _chunks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as raw:
-        magic = raw.peek(4)
-        try:
-            if magic.startswith(_ZSTD_MAGIC):
-                stream = pa.CompressedInputStream(raw, "zstd")
-            else:
-                stream = gzip.open(raw) if magic.startswith(GZIP_MAGIC) else raw  # noqa: SIM115
-            while chunk := stream.read(_CHUNK_BYTES):
-                yield chunk
-        except (EOFError, OSError, zlib.error) as error:
-            raise damaged(path, "it can't be decompressed") from error

@@ -13,7 +13,6 @@ from typing import Any
 
 from traitwise.errors import InputError
 from traitwise.io.genotypes.sources import Header, damaged
-from traitwise.io.genotypes.text import GZIP_MAGIC
 
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _FORMAT_LINE = re.compile(r"^##FORMAT=<(?:.*?,)?ID=(GT|DS|GP)[,>]", re.MULTILINE)
@@ -53,7 +52,7 @@ def read_header(path: Path, field: str) -> Header:
 def _opened(path: Path) -> Iterator[tuple[BufferedReader, Any]]:
     with path.open("rb") as raw:
         try:
-            yield raw, gzip.open(raw) if raw.peek(2).startswith(GZIP_MAGIC) else raw  # noqa: SIM115
+            yield raw, gzip.open(raw) if raw.peek(2).startswith(_BGZF_END[:2]) else raw  # noqa: SIM115
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise damaged(path, "it can't be decompressed") from error
 

@@ -1,0 +1,16 @@
+"""Index a set of genotype files."""
+
+from pathlib import Path
+
+from traitwise.config.genotypes import GenotypeFiles
+from traitwise.io.genotypes.index import build_index, build_part
+
+
+def index_file(*, genotypes: GenotypeFiles, number: int, part: Path) -> None:
+    """List one file's variants, and convert it if it is VCF or BCF."""
+    build_part(genotypes, number, part)
+
+
+def index_set(*, genotypes: GenotypeFiles, index: Path, parts: list[Path] | None = None) -> None:
+    """Join the files' `parts`. Without them, this one job makes them too."""
+    build_index(genotypes, index, parts)
