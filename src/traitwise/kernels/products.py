@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from traitwise.kernels import dosages, lookup
+from traitwise.kernels import dosages, lookup, sparse
 from traitwise.kernels.blocks import Block, Dosages, HardCalls, moments_of_counts
 from traitwise.kernels.packed import MISSING, ONE, TWO, ZERO
 
-SPARSE_SHARE = 0.02
+SPARSE_SHARE = 0.03
 """A variant takes the sparse path if fewer samples than this differ from the common homozygote."""
 _LOOKUP_ROWS = 4096
 _DOSAGE_TILE = (128, 512)
@@ -57,7 +57,7 @@ def missing_gram(block: Block, panel: np.ndarray) -> np.ndarray:
     if isinstance(block, Dosages):
         dosages.missing_grams(block.values, panel, out)
     else:
-        lookup.missing_grams(block.packed, panel, out)
+        sparse.missing_grams(block.packed, panel, out)
     return out
 
 
@@ -74,34 +74,34 @@ def _hard_call_products(block: HardCalls, panel: np.ndarray, column_sums: np.nda
 
     def add(chosen: np.ndarray, code: int, weight: float, out: np.ndarray) -> None:
         if chosen.any():
-            lookup.add_sparse(block.packed, np.flatnonzero(chosen), code, weight, panel, out)
+            sparse.add_sparse(block.packed, np.flatnonzero(chosen), code, weight, panel, out)
 
     add(missing > 0, MISSING, 1.0, missing_cross)
-    sparse = ones + np.minimum(zeros, twos) < SPARSE_SHARE * block.n_samples
-    rare, fixed = sparse & (twos <= zeros), sparse & (twos > zeros)
+    few = ones + np.minimum(zeros, twos) < SPARSE_SHARE * block.n_samples
+    rare, fixed = few & (twos <= zeros), few & (twos > zeros)
     add(rare & (ones > 0), ONE, 1.0, cross)
     add(rare & (twos > 0), TWO, 2.0, cross)
     cross[fixed] = 2 * (column_sums - missing_cross[fixed])
     add(fixed & (ones > 0), ONE, -1.0, cross)
     add(fixed & (zeros > 0), ZERO, -2.0, cross)
-    _set_dense(block, np.flatnonzero(~sparse), panel, cross)
+    _add_dense(block, np.flatnonzero(~few), panel, cross)
     return Products(*moments_of_counts(counts), cross, missing_cross, column_sums)
 
 
-def _set_dense(block: HardCalls, rows: np.ndarray, panel: np.ndarray, cross: np.ndarray) -> None:
+def _add_dense(block: HardCalls, rows: np.ndarray, panel: np.ndarray, cross: np.ndarray) -> None:
     if not rows.size:
         return
     lanes = lookup.ENTRY_BYTES // panel.itemsize
-    tables = _aligned(lookup.TILE_BYTES * lookup.ENTRIES * lanes, panel.dtype)
+    groups = -(-panel.shape[1] // lanes)
+    tables = aligned_zeros(lookup.TABLE_ENTRIES * lanes, panel.dtype)
     for part in np.array_split(rows, -(-rows.size // _LOOKUP_ROWS)):
-        for first in range(0, panel.shape[1], lanes):
-            sums = _aligned(part.size * lanes, np.dtype(np.float64)).reshape(-1, lanes)
-            lookup.add_dense(block.packed, part, panel, first, tables, lookup.ENTRY_OFFSETS, sums)
-            cross[part, first : first + lanes] = sums[:, : panel.shape[1] - first]
+        sums = aligned_zeros(groups * part.size * lanes, panel.dtype)
+        shaped = sums.reshape(groups, part.size, lanes)
+        lookup.add_dense(block.packed, part, panel, tables, shaped, cross)
 
 
-def _aligned(size: int, dtype: np.dtype) -> np.ndarray:
-    """Zeros that start on a table entry's boundary."""
+def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
+    """Zeros that start on a cache line."""
     spare = np.zeros(size + lookup.ENTRY_BYTES, dtype)
     start = -spare.ctypes.data % lookup.ENTRY_BYTES // dtype.itemsize
     return spare[start : start + size]
