@@ -62,18 +62,24 @@ class SampleTable:
 
     def read(
         self,
-        samples: pd.DataFrame,
+        samples: pd.DataFrame | None,
         columns: Iterable[str] | None = None,
         *,
         categorical: Sequence[str] = (),
         missing_codes: MissingCodes = None,
     ) -> SampleColumns:
-        """One pass over the file, in which a bad column does not hide the others."""
+        """One pass over the file, in which a bad column does not hide the others.
+
+        Without `samples`, the rows stay as the file has them.
+        """
         wanted = list(dict.fromkeys(self.value_names if columns is None else columns))
         problems = self._absent([*wanted, *categorical])
         stored = {name: self._aliases.get(name, name) for name in wanted if name not in problems}
         frame = self._without_type_row(self._table.read([*self._ids.values(), *stored.values()]))
-        join = self._join(frame, samples)
+        if samples is None:
+            join, index = Join(np.arange(len(frame)), len(frame), []), frame.index
+        else:
+            join, index = self._join(frame, samples), samples.index
         values: dict[str, NDArray[np.float64] | pd.Categorical] = {}
         for name, source in stored.items():
             try:
@@ -85,7 +91,7 @@ class SampleTable:
                 values[name] = column.take(join.rows, allow_fill=True).remove_unused_categories()
             else:
                 values[name] = np.append(column, np.nan)[join.rows]
-        return SampleColumns(pd.DataFrame(values, index=samples.index), join, problems)
+        return SampleColumns(pd.DataFrame(values, index=index), join, problems)
 
     def count_values(
         self, samples: pd.DataFrame, columns: Sequence[str] | None, missing_codes: MissingCodes
@@ -162,7 +168,9 @@ def count_values(
     return SampleTable(path, id_column).count_values(samples, columns, missing_codes)
 
 
-def read_id_list(path: Path | str, samples: pd.DataFrame) -> NDArray[np.bool_]:
+def read_id_list(
+    path: Path | str, samples: pd.DataFrame, *, must_match: bool = False
+) -> NDArray[np.bool_]:
     """Which samples a list names. It has IIDs, or FIDs and IIDs, with or without a header."""
     table = Table(path, header=None, expect=[*IID_NAMES, *FID_NAMES])
     if table.find(IID_NAMES) is not None:
@@ -171,6 +179,8 @@ def read_id_list(path: Path | str, samples: pd.DataFrame) -> NDArray[np.bool_]:
         # Without a known name the first line counts too: no one must slip off a list.
         table = Table(path, header=False)
         if not table.names:
+            if must_match:
+                raise InputError(f"{path}: the list is empty.")
             return np.zeros(len(samples), bool)
         first, second = table.names[0], table.names[:2][-1]
         columns = {"IID": first} if len(table.names) == 1 else {"FID": first, "IID": second}
@@ -182,10 +192,10 @@ def read_id_list(path: Path | str, samples: pd.DataFrame) -> NDArray[np.bool_]:
     listed = among(ours, theirs)
     unmatched = ids[~among(theirs, ours)]
     cause, lost = likely_cause(unmatched, samples[~listed])
-    if lost:
+    if lost or (must_match and not listed.any()):
         raise InputError(
             f"{path}: {listed.sum():,} of {len(ids):,} IDs match a sample. "
-            f"{describe_sides(unmatched, samples[~listed])} {cause}"
+            f"{describe_sides(unmatched, samples[~listed])} {cause}".strip()
         )
     return listed
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 
 from traitwise.errors import InputError
@@ -19,6 +20,7 @@ _SAMPLE_BYTES = 1 << 20
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
+_OPEN_QUOTE = re.compile(r'^[^#].*[\t,;]"(?:[^"]|"")*$')
 _EXCEL_HINT = re.compile(r"sep=.\W*", re.IGNORECASE)
 
 csv.field_size_limit(1 << 26)
@@ -66,7 +68,7 @@ def split_line(line: str, separator: str) -> list[str]:
 def detect_layout(
     path: Path, blocks: Iterable[bytes], header: bool | None, expect: Iterable[str]
 ) -> Layout:
-    lines = _first_lines(blocks)
+    lines = _join_quoted(_first_lines(blocks))
     keys = {name_key(name) for name in expect} if header is not False else set()
     readings = [_read_with(separator, lines, header, keys) for separator in _SEPARATORS]
     _, layout = max(readings, key=lambda reading: reading[0])
@@ -94,6 +96,19 @@ def _first_lines(blocks: Iterable[bytes]) -> list[tuple[int, str]]:
     return lines
 
 
+def _join_quoted(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Make one line, numbered as its last, of the few that a quoted cell runs over."""
+    joined, start = [], 0
+    while start < len(lines):
+        end = start
+        if lines[start][1].count('"') % 2 and _OPEN_QUOTE.search(lines[start][1]):
+            following = range(start + 1, min(start + 10, len(lines)))
+            end = next((i for i in following if lines[i][1].count('"') % 2), start)
+        joined.append((lines[end][0], " ".join(text for _, text in lines[start : end + 1])))
+        start = end + 1
+    return joined
+
+
 def _is_comment(line: str) -> bool:
     return line.lstrip('" ').startswith("#") and not re.match(r'"?#N/?A\b', line)
 
@@ -115,6 +130,8 @@ def _read_with(
     top = named or (_likely_header(rows, width, header) if header is not False else None)
     data = [row for row in body if top is None or row.line > top.line]
     if top is None:
+        if header is None:
+            data = list(dropwhile(lambda row: _is_caption(row, width), data))
         names = [str(i) for i in range(max((row.filled for row in data[:20]), default=0))]
         skipped = data[0].line - 1 if data else 0
     else:
@@ -171,6 +188,10 @@ def _likely_header(rows: list[_Row], width: int, header: bool | None) -> _Row | 
         if one_short and header and widest > 2 and len(row.cells) < width:
             return row
     return first if header else None
+
+
+def _is_caption(row: _Row, width: int) -> bool:
+    return len(row.cells) < width and not any(map(_is_value, row.cells))
 
 
 def _is_value(cell: str) -> bool:

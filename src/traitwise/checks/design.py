@@ -1,0 +1,170 @@
+"""The checks of traits and covariates that all analyses share."""
+
+import numpy as np
+import pandas as pd
+
+from traitwise import limits
+from traitwise.checks.context import CheckContext
+from traitwise.config.base import Analysis
+from traitwise.errors import InputError
+from traitwise.io.tables import examples
+from traitwise.stats.linear import covariate_basis
+
+# Beyond this many multiplications, the search for collinear covariates is left to the run.
+_RANK_BUDGET = 5e9
+
+
+def check_design(context: CheckContext, name: str, analysis: Analysis) -> None:
+    covariates = None
+    with context.collecting():
+        covariates = _checked_covariates(context, name, analysis)
+    for trait in dict.fromkeys(analysis.trait_names()):
+        if context.is_imputed(trait):
+            context.fact(trait, "imputed in this run")
+            continue
+        with context.collecting():
+            values = _checked_trait(context, analysis, trait)
+            if covariates is not None:
+                _check_sample_size(context, name, analysis, values, covariates)
+
+
+def _checked_covariates(
+    context: CheckContext, name: str, analysis: Analysis
+) -> pd.DataFrame | None:
+    covariates = context.covariates(analysis)
+    if context.report.survey is None:
+        return None
+    remedy = "Use fewer covariates, or fewer categories (covariates.columns)."
+    width = context.design_columns(analysis)
+    limits.require(width, limits.DESIGN_COLUMNS, "design columns", f"analyses.{name}", remedy)
+    labels = [_label(column) for _, column in covariates.items()]
+    if context.pcs(analysis):
+        labels.append(f"{context.pcs(analysis)} PCs")
+    context.fact("Design", f"{', '.join(['intercept', *labels])} ({width} in all)")
+    if own := [trait for trait in analysis.trait_names() if trait in covariates]:
+        raise InputError(
+            f"analyses.{name}: {examples(own)} is both a trait and a covariate. "
+            "Name the covariates to use (covariates.columns)."
+        )
+    if empty := [column for column in covariates if covariates[column].isna().all()]:
+        raise InputError(
+            f"analyses.{name}: no sample has a value of covariate {examples(empty)}. "
+            "Leave it out (covariates.columns)."
+        )
+    for _, column in covariates.items():
+        _warn_of_codes(context, column)
+        _warn_of_spellings(context, column)
+    if len(covariates.columns) and len(covariates) * width**2 < _RANK_BUDGET:
+        _warn_of_redundancy(context, covariates.dropna())
+    return covariates
+
+
+def _is_categorical(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _label(column: pd.Series) -> str:
+    levels = f" ({column.nunique()} levels)" if _is_categorical(column) else ""
+    return f"{column.name}{levels}"
+
+
+def _warn_of_redundancy(context: CheckContext, covariates: pd.DataFrame) -> None:
+    if len(covariates) < 2:
+        return
+    used = covariates.apply(lambda c: c.cat.remove_unused_categories() if _is_categorical(c) else c)
+    design = pd.get_dummies(used, prefix_sep="=", drop_first=True, dtype=float)
+    dropped = [
+        str(name) for name in used if _is_categorical(used[name]) and used[name].nunique() < 2
+    ]
+    if 0 < design.shape[1] < len(design):
+        dropped += covariate_basis(design.to_numpy(), list(design.columns)).dropped
+    if dropped:
+        context.warn(
+            f"Covariate {examples(dropped, 10)} is constant or follows from the others, "
+            "and is left out of the fit."
+        )
+
+
+def _warn_of_codes(context: CheckContext, column: pd.Series) -> None:
+    """UK Biobank's -1 and -3 mean no answer, but other small negative values are answers."""
+    if _is_categorical(column):
+        return
+    negative = column[column < 0].unique()
+    rest = column[column >= 0]
+    if 0 < len(negative) <= 3 and rest.nunique() > 3 and np.isin(negative, (-1, -3, -7, -10)).all():
+        codes = ", ".join(f"{code:g}" for code in sorted(negative, reverse=True))
+        context.warn(
+            f"'{column.name}' has no negative values but {codes}, which are used as numbers. "
+            "If any means no answer, as -1 and -3 do in UK Biobank, list it under missing_codes."
+        )
+
+
+def _warn_of_spellings(context: CheckContext, column: pd.Series) -> None:
+    if _is_categorical(column):
+        levels = column.cat.categories
+        alike = levels[levels.str.casefold().duplicated(keep=False)]
+        if len(alike):
+            context.warn(
+                f"Covariate '{column.name}' has categories that differ only in case "
+                f"({examples(alike, 4)}). They are kept apart."
+            )
+
+
+def _checked_trait(context: CheckContext, analysis: Analysis, trait: str) -> pd.Series:
+    values = context.traits(analysis, [trait])[trait]
+    section = analysis.phenotypes or context.config.phenotypes
+    where = f"{section.path if section else ''}, column '{trait}'"
+    if _is_categorical(values):
+        raise InputError(
+            f"{where}: a trait must be numbers, not text such as "
+            f"{examples(values.cat.categories)}. Recode it."
+        )
+    counts = values.value_counts()
+    if len(counts) < 2:
+        cause = f"every value is {counts.index[0]:g}" if len(counts) else "there is no value"
+        raise InputError(f"{where}: among the samples in use, {cause}. Leave the trait out.")
+    _warn_of_codes(context, values)
+    # The chance that two people tie; a half for a balanced binary trait.
+    tied = ((counts / counts.sum()) ** 2).sum()
+    if _is_rank_transformed(analysis) and (len(counts) == 2 or (tied > 0.2 and counts.sum() > 20)):
+        cause = "only two values" if len(counts) == 2 else "mostly ties"
+        context.warn(
+            f"Trait '{trait}' has {cause} ({counts.iloc[0] / counts.sum():.0%} are "
+            f"{counts.index[0]:g}). The inverse normal transformation (INT) doesn't suit it."
+        )
+    return values
+
+
+def _is_rank_transformed(analysis: Analysis) -> bool:
+    if getattr(analysis, "method", None) == "int":
+        return any(tests != ["uat"] for tests in analysis.scans().values())
+    return getattr(analysis, "transform", None) == "int"
+
+
+def _check_sample_size(
+    context: CheckContext,
+    name: str,
+    analysis: Analysis,
+    values: pd.Series,
+    covariates: pd.DataFrame,
+) -> None:
+    seen = values.notna()
+    usable = seen & covariates.notna().all(axis=1)
+    lost = int(seen.sum() - usable.sum())
+    more = f"; {lost:,} more lack a covariate" if lost else ""
+    context.fact(str(values.name), f"{usable.sum():,} samples{more}")
+    gaps = covariates[seen].isna().sum()
+    worst = f" Covariate '{gaps.idxmax()}' is missing for {gaps.max():,}." if lost else ""
+    widths = (c.nunique() - 1 if _is_categorical(c) else 1 for _, c in covariates[usable].items())
+    width = 1 + sum(max(count, 0) for count in widths) + context.pcs(analysis)
+    if usable.sum() < width + 2:
+        raise InputError(
+            f"analyses.{name}: {usable.sum():,} samples have '{values.name}' and every covariate, "
+            f"too few for {width} design columns and a variant.{worst} "
+            "Use fewer (covariates.columns, pcs)."
+        )
+    if lost > 0.1 * seen.sum():
+        context.warn(
+            f"{lost:,} of the {seen.sum():,} samples with '{values.name}' lack a covariate "
+            f"and are left out.{worst}"
+        )

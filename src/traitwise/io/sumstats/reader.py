@@ -1,0 +1,175 @@
+"""Read summary statistics into one table of known columns."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from traitwise.config.sumstats import Sumstats
+from traitwise.errors import InputError
+from traitwise.io import chromosomes
+from traitwise.io.sumstats import formats
+from traitwise.io.sumstats.alleles import NOT_GENOTYPED
+from traitwise.io.sumstats.mapping import ColumnMapping, inspect_sumstats
+from traitwise.io.sumstats.statistics import bounded, statistics
+from traitwise.io.tables import MISSING
+
+_LOCUS = r"^(?P<chromosome>[^:]+):(?P<position>[0-9]{1,10})"
+_VARIANT = _LOCUS + r"[:_](?P<ref>[^:_]+)[:_](?P<alt>[^:_]+)$"
+_LOCUS_ID = r"^(?P<chromosome>(?i:chr)?(?:[0-9]+|[XY]|MT?))[:_](?P<position>[0-9]{1,10})(?:$|[:_])"
+
+
+@dataclass(frozen=True)
+class SummaryStatistics:
+    table: pd.DataFrame
+    """Indexed by line. Text: chromosome, rsid, effect_allele, other_allele ("" if unknown);
+    base_pair_location (0 if unknown); effect_is_reference; and, NaN if unknown, beta,
+    standard_error, z, effect_allele_frequency, neg_log_10_p_value, n and intercept."""
+    mapping: ColumnMapping
+    dropped: dict[str, int]
+    """Rows of the file that are not in the table, by reason."""
+
+
+def read_sumstats(
+    source: Sumstats | Path | str,
+    *,
+    need_effects: bool = True,
+    within: pd.DataFrame | None = None,
+    first_rows: bool = False,
+) -> SummaryStatistics:
+    """Read a file of any known format. `beta` is the log odds ratio if it has odds ratios.
+
+    `within`, a cohort's variants, bounds the memory: rows that share neither a position nor an ID
+    with them are counted and let go. `first_rows` reads only the start of the file.
+    """
+    mapping = inspect_sumstats(source, need_effects=need_effects)
+    cohort = None
+    if within is not None:
+        cohort = [pd.Index(within[name].unique()) for name in ("base_pair_location", "marker_id")]
+    parts, dropped, names = [], Counter[str](), set[str]()
+    for whole in islice(mapping.chunks(), 2 if first_rows else None):
+        chunk = whole
+        if "test" in mapping.columns:
+            chunk = whole[whole[mapping.columns["test"]] == "ADD"]
+            dropped["not the additive test"] += len(whole) - len(chunk)
+        part = _standardise(chunk, mapping)
+        names.update(part["chromosome"].unique())
+        usable = np.ones(len(part), bool)
+        for reason, bad in _faults(part, need_effects, cohort).items():
+            dropped[reason] += int((bad & usable).sum())
+            usable &= ~bad
+        parts.append(part[usable])
+    reasons = {reason: count for reason, count in dropped.items() if count}
+    if not parts or not (first_rows or NOT_GENOTYPED in reasons or any(map(len, parts))):
+        why = "; ".join(f"{count:,} rows: {reason}" for reason, count in reasons.items())
+        raise InputError(
+            f"{mapping.source.path}: no usable rows ({why or 'only a header'}), read as "
+            f"{mapping.describe()}. Check the file and sumstats.columns."
+        )
+    table = pd.concat(parts)
+    # Whether 23 means X can only be told from all of the file's chromosomes.
+    if chromosomes.has_human_numbering(names):
+        human = {name: chromosomes.normalise_name(name) for name in names}
+        table["chromosome"] = table["chromosome"].replace(
+            {a: b for a, b in human.items() if a != b}
+        )
+    return SummaryStatistics(table, mapping, reasons)
+
+
+def _faults(
+    part: pd.DataFrame, need_effects: bool, cohort: list[pd.Index] | None
+) -> dict[str, np.ndarray]:
+    estimated = part["beta"].notna() | (part["z"].notna() & (not need_effects))
+    alleles = part["effect_allele"] + "/" + part["other_allele"]
+    faults = {
+        "no estimate": ~estimated,
+        "several alternate alleles": alleles.str.contains(",", regex=False),
+        "no effect allele": part["effect_allele"] == "",
+        "no position or ID": (part["base_pair_location"] == 0) & (part["rsid"] == ""),
+    }
+    masks = {reason: bad.to_numpy() for reason, bad in faults.items()}
+    if cohort is not None:
+        positions, ids = cohort
+        elsewhere = positions.get_indexer(part["base_pair_location"]) < 0
+        masks[NOT_GENOTYPED] = elsewhere & (ids.get_indexer(part["rsid"]) < 0)
+    return masks
+
+
+def _standardise(chunk: pd.DataFrame, mapping: ColumnMapping) -> pd.DataFrame:
+    part = pd.DataFrame(
+        {**_locate(chunk, mapping), **_alleles(chunk, mapping), **statistics(chunk, mapping)},
+        index=chunk.index,
+    )
+    if "minor_frequency" in mapping.columns:
+        minor = _text(chunk, mapping, "minor_allele").str.upper()
+        frequency = bounded(chunk, mapping, "minor_frequency", 0, 1)
+        is_minor = minor == part["effect_allele"]
+        part["effect_allele_frequency"] = np.where(is_minor, frequency, 1 - frequency)
+    return part
+
+
+def _text(chunk: pd.DataFrame, mapping: ColumnMapping, field: str) -> pd.Series:
+    if field not in mapping.columns:
+        return _series(pa.repeat("", len(chunk)), chunk.index)
+    cells = chunk[mapping.columns[field]]
+    return cells.mask(cells.isin(MISSING), "")
+
+
+def _series(values: pa.Array, index: pd.Index) -> pd.Series:
+    return pd.Series(pd.array(values, dtype="str"), index)
+
+
+def _extract(cells: pd.Series, pattern: str, *groups: str) -> list[pd.Series]:
+    found = pc.extract_regex(pa.array(cells, pa.large_string()), pattern)
+    return [_series(pc.struct_field(found, name).fill_null(""), cells.index) for name in groups]
+
+
+def _locate(chunk: pd.DataFrame, mapping: ColumnMapping) -> dict[str, pd.Series | np.ndarray]:
+    rsid = _text(chunk, mapping, "rsid")
+    if rsid.str.contains(",", regex=False).any():
+        rsid = rsid.str.replace(",.*", "", regex=True)
+    if {"chromosome", "base_pair_location"} <= set(mapping.columns):
+        names = _text(chunk, mapping, "chromosome")
+        position = np.nan_to_num(bounded(chunk, mapping, "base_pair_location", -np.inf, 2**32 - 1))
+    else:
+        from_variant = "variant" in mapping.columns
+        cells = _text(chunk, mapping, "variant") if from_variant else rsid
+        pattern = _LOCUS if from_variant else _LOCUS_ID
+        names, digits = _extract(cells, pattern, "chromosome", "position")
+        position = digits.replace("", "0").astype(np.int64).to_numpy()
+    codes, distinct = pd.factorize(names)
+    # A column that passed through floats says 1.0.
+    spelled = [name.removesuffix(".0") for name in distinct]
+    if mapping.format == formats.GWAS_SSF:
+        spelled = ["MT" if name == "25" else name for name in spelled]
+    normal = pa.array(list(chromosomes.normalise(spelled, human=False)), pa.large_string())
+    return {
+        "chromosome": _series(normal.take(codes), chunk.index),
+        "base_pair_location": np.where(names == "", 0, position.clip(0)).astype(np.int64),
+        "rsid": rsid,
+    }
+
+
+def _alleles(chunk: pd.DataFrame, mapping: ColumnMapping) -> dict[str, pd.Series]:
+    def allele(field: str) -> pd.Series:
+        return _text(chunk, mapping, field).str.upper()
+
+    effect, other = allele("effect_allele"), allele("other_allele")
+    if "variant" in mapping.columns:
+        ref, alt = _extract(allele("variant"), _VARIANT, "ref", "alt")
+        effect = effect if "effect_allele" in mapping.columns else alt
+        other = ref.mask(effect == ref, alt)
+    is_reference = allele("reference_side") == "EA"
+    if "reference" in mapping.columns:
+        ref, alt = allele("reference"), allele("alternate")
+        is_reference = effect == ref
+        if "other_allele" not in mapping.columns:
+            other = ref.mask(is_reference, alt)
+        # At such a site each effect is adjusted for the other alleles.
+        other = other.mask(alt.str.contains(",", regex=False), alt)
+    return {"effect_allele": effect, "other_allele": other, "effect_is_reference": is_reference}
