@@ -1,4 +1,4 @@
-"""Index each set of genotype files. The files stay where they are; only VCF and BCF are converted."""
+# Index each set of genotype files. Only VCF and BCF are converted.
 
 GENOTYPE_FILES = {"main": CONFIG.genotypes.file_set(), "structure": CONFIG.structure.genotypes}
 

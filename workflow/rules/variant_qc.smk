@@ -1,4 +1,4 @@
-"""Variant QC among the retained samples. A small study is measured and filtered in one job."""
+# Variant QC among the retained samples. A small study is measured and filtered in one job.
 
 QC_SECONDS = PLAN.sets["main"].read_seconds + 1e-5 * PLAN.n_variants
 QC_CHUNKS = PLAN.jobs(QC_SECONDS)

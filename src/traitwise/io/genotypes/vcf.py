@@ -42,7 +42,7 @@ def read_header(path: Path, field: str) -> Header:
         _check_ending(path, raw, len(header.names), plain_text=stream is raw and not binary)
     if field in ("DS", "GP") and field not in header.fields:
         raise InputError(f"{path}: its header declares no {field} field. Change genotypes.field.")
-    count = _count_binary(probe) if binary else probe.count(b"\n")
+    count = _count_binary(probe) if binary else len(probe.splitlines())
     if len(probe) == _PROBE_BYTES:
         count = round(max(count, 1) * max(1, (size - start) / max(used, 1)))
     return Header(count, dosages=field != "GT" and bool(header.fields - {"GT"}))

@@ -114,7 +114,10 @@ def _copies(n_alleles: int) -> list[np.ndarray]:
 
 def _numbers(record: Any, key: str) -> np.ndarray:
     """float32[samples, values], NaN for missing."""
-    values = record.format(key)
+    try:
+        values = record.format(key)
+    except Exception:  # cyvcf2 raises several kinds for a header line that it couldn't parse
+        values = None
     if values is None or values.dtype.kind not in "fi":
         raise RecordError(f"{key} is not declared as a number in the header")
     # htslib marks missing floats with signalling NaNs, and integers with the lowest two values.

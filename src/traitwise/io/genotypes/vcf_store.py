@@ -67,6 +67,7 @@ def _records(path: Path) -> Iterator[Any]:
         reader = cyvcf2.VCF(os.path.abspath(path))
         where = "its first variant"
         for record in reader:
+            _ = record.CHROM, record.ID, record.REF, record.ALT, record.FORMAT  # valid UTF-8?
             yield record
             where = f"the variant after {record.CHROM}:{record.POS}"
         reader.close()
