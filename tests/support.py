@@ -17,7 +17,7 @@ BIN = Path(sys.executable).parent
 
 
 def assert_close(actual, expected, *, rtol=0.0, atol=0.0):
-    """Fails on NaN, on nothing to compare and on different shapes (but `expected` may be scalar)."""
+    """Fails on NaN, on nothing to compare, and on different shapes unless `expected` is scalar."""
     actual, expected = np.asarray(actual, float), np.asarray(expected, float)
     assert actual.size, "nothing was compared"
     assert expected.ndim == 0 or actual.shape == expected.shape, (actual.shape, expected.shape)

@@ -1,3 +1,28 @@
-"""Association tests for skewed, partly missing, unmeasured and correlated traits."""
+"""Association tests for skewed, partly missing, unmeasured and correlated traits.
+
+The names in `__all__` are the public Python API. Submodules are not, and may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from traitwise.errors import InputError
 
 __version__ = "0.1.0"
+
+# Loaded on first use, since every workflow job imports this package.
+_API = {
+    "int_tests": ("int_tests", "inverse_normal"),
+}
+_MODULES = {name: module for module, names in _API.items() for name in names}
+__all__ = ["InputError", "__version__", *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'traitwise' has no attribute {name!r}")
+    return getattr(import_module(f"traitwise.api.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -6,7 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from traitwise.config.load import parse_config, read_config
+from traitwise.config.document import read_document
+from traitwise.config.load import load_config, parse_config
 from traitwise.config.study import StudyConfig
 from traitwise.errors import InputError
 from traitwise.io.output import atomic, write_text
@@ -18,7 +19,7 @@ _CHECKED = "work/checked"
 
 
 def bundle() -> Path:
-    """The folder that holds workflow/, scripts/ and profiles/: the checkout, or the wheel's copy."""
+    """The folder of workflow/, scripts/ and profiles/: the wheel's copy, or the checkout."""
     package = Path(__file__).resolve().parent
     return package / "bundle" if (package / "bundle").is_dir() else package.parents[1]
 
@@ -28,15 +29,20 @@ def study_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> StudyCo
 
     Files are read again here, because Snakemake's reader turns a trait `NO` into False.
     """
-    merged: dict[str, Any] = {}
-    is_demo = not files and "genotypes" not in overrides
-    for path in [bundle() / DEMO_CONFIG] if is_demo else files:
-        _update(merged, read_config(Path(path)))
-    _update(merged, overrides)
-    config = parse_config(merged, ", ".join(map(str, files)) or "the config")
-    if is_demo:
+    if not files and "genotypes" not in overrides:
+        files = [bundle() / DEMO_CONFIG]
+    if any(Path(path).resolve() == bundle() / DEMO_CONFIG for path in files):
         ensure_demo()
-    return config
+    if len(files) == 1 and not overrides:
+        return load_config(files[0])  # its messages have line numbers
+    merged: dict[str, Any] = {}
+    for path in files:
+        document = read_document(Path(path))
+        if document.repeats or not isinstance(document.data, dict):
+            load_config(path)  # it says what is wrong
+        _update(merged, document.data)
+    _update(merged, overrides)
+    return parse_config(merged, ", ".join(map(str, files)) or "the config")
 
 
 def _update(target: dict[str, Any], changes: Mapping[str, Any]) -> None:

@@ -30,13 +30,15 @@ def _sum_rows(
         limit = builder.shuffle_vector(limit, limit, indices(None))
         mask = builder.icmp_signed("<", indices(list(range(_LANES))), limit)
         load = f"llvm.masked.load.v{_LANES}f{panel.dtype.bitwidth}.p0"
-        total = cgutils.alloca_once_value(builder, zeros)
+        wide = ir.VectorType(ir.DoubleType(), _LANES)
+        total = cgutils.alloca_once_value(builder, wide(None))
         with cgutils.for_range(builder, values[2]) as loop:
             start = builder.load(address(context, builder, starts, values[1], loop.index, I64))
             run = address(context, builder, panel, values[0], builder.add(start, values[3]), vector)
             row = call(builder, load, vector, [run, I32(4), mask, zeros])
+            row = row if vector == wide else builder.fpext(row, wide)
             builder.store(builder.fadd(builder.load(total), row), total)
-        target = address(context, builder, out, values[5], I64(0), vector)
+        target = address(context, builder, out, values[5], I64(0), wide)
         builder.store(builder.load(total), target, align=4)
 
     return types.void(panel, starts, types.int64, types.int64, types.int64, out), emit
@@ -85,7 +87,7 @@ def add_sparse(
     """Add to `out[row]`, times `weight`, the panel's rows of the samples that have `code`."""
     n_samples, columns = panel.shape
     pending, found = np.empty((2, _TILE_WORDS), np.uint64), np.empty(32 * _TILE_WORDS, np.int64)
-    total = np.empty(_LANES, panel.dtype)
+    total = np.empty(_LANES)
     for first_word in range(0, (n_samples + 31) // 32, _TILE_WORDS):
         for index, row in enumerate(rows):
             ahead = rows[min(index + 2, len(rows) - 1)] * packed.shape[1] + 8 * first_word

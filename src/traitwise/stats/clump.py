@@ -16,7 +16,7 @@ class Clump(NamedTuple):
 
 
 def squared_correlations(lead: Block, others: Block) -> np.ndarray:
-    """r² of dosages between the one variant of `lead` and each of `others`, where both are called."""
+    """r² of the one variant of `lead` with each of `others`, over the samples called in both."""
     dosage = lead.dense()[0]
     called = np.flatnonzero(~np.isnan(dosage))
     dosage = dosage[called] - (dosage[called].mean() if called.size else 0)

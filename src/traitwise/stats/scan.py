@@ -25,6 +25,13 @@ class Note(IntEnum):
     SCREENED_OUT = 7
     NOT_USED_IN_IMPUTATION = 8
     SINGULAR_COVARIANCE = 9
+    UNSTABLE_WALD_TEST = 10
+    NOT_IN_SUMMARY_STATISTICS = 11
+    INCONSISTENT_SUMMARY_STATISTICS = 12
+
+    @property
+    def text(self) -> str:
+        return self.name.lower() if self else ""
 
 
 class ScanModel(Protocol):

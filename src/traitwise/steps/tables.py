@@ -23,7 +23,7 @@ from traitwise.steps.clumps import write_clumps
 from traitwise.steps.scan import Nulls, merge_nulls
 
 _PART_ROWS = 200_000
-_NOTE_TEXT = pa.array([note.name.lower() if note else None for note in Note])
+_NOTE_TEXT = pa.array([note.text or None for note in Note])
 
 
 @dataclass
@@ -103,7 +103,7 @@ def _describe(trait: str, notes: dict[str, np.ndarray]) -> Findings:
     by_text: dict[str, list[str]] = {}
     for test, counts in notes.items():
         reasons = [
-            f"{counts[n]:,} {n.name.lower().replace('_', ' ')}" for n in Note if n and counts[n]
+            f"{counts[n]:,} {n.text.replace('_', ' ')}" for n in Note if n and counts[n]
         ]
         if reasons:
             by_text.setdefault("; ".join(reasons), []).append(test)

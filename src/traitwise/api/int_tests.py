@@ -1,0 +1,54 @@
+"""The inverse normal transformation and its association tests, on arrays."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from traitwise.api import arrays
+from traitwise.errors import InputError
+from traitwise.stats import rank_normal
+from traitwise.stats.int_tests import IntModel
+
+__all__ = ["int_tests", "inverse_normal"]
+
+
+def inverse_normal(values: ArrayLike, *, offset: float = rank_normal.BLOM_OFFSET) -> np.ndarray:
+    """Φ⁻¹((rank - offset) / (n + 1 - 2 offset)) of a vector. Ties share a rank; NaN stays NaN."""
+    return rank_normal.inverse_normal(arrays.vector(values, "values"), _checked(offset))
+
+
+def int_tests(
+    genotypes: ArrayLike,
+    trait: ArrayLike,
+    covariates: ArrayLike | None = None,
+    *,
+    coding: str = "additive",
+    missing: str = "mean",
+    offset: float = rank_normal.BLOM_OFFSET,
+    atr: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """UAT, D-INT, I-INT and O-INT of each variant (McCaw et al. 2020, Biometrics 76:1262).
+
+    `genotypes` is [samples, variants], in counts or dosages of the effect allele; `trait` is
+    [samples]; `covariates` is [samples, columns], to which an intercept is added. NaN is missing.
+    Returns the tables `uat`, `dint`, `iint` and `oint`, each with one row per variant.
+    """
+    arrays.one_of(coding, "coding", ("additive", "dominant", "recessive"))
+    arrays.one_of(missing, "missing", ("mean", "drop"))
+    arrays.same_people(genotypes, trait, covariates)
+    values = arrays.vector(trait, "trait")
+    model = IntModel(
+        {"trait": values},
+        arrays.matrix(covariates, "covariates", len(values)),
+        coding=coding,
+        missing=missing,
+        offset=_checked(offset),
+        atr=atr,
+    )
+    return arrays.scan_frames(model.test, genotypes, len(values))
+
+
+def _checked(offset: float) -> float:
+    if not 0 <= offset <= 0.5:
+        raise InputError("offset must be between 0 and 0.5.")
+    return offset
