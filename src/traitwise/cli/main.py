@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from traitwise import __version__
-from traitwise.cli import init, run
+from traitwise.cli import init, power_atr, power_spray, run
 from traitwise.job import explain
 
 
@@ -21,6 +21,8 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_parsers(commands)
     power = commands.add_parser("power", help="study design calculators")
     calculators = power.add_subparsers(title="calculators", metavar="METHOD", required=True)
+    power_spray.add_parser(calculators)
+    power_atr.add_parser(calculators)
     return parser
 
 

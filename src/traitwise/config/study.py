@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from traitwise.config.atr import AtrRecoverAnalysis
 from traitwise.config.base import Analysis, Covariates, InputFile, Name, SampleTable, Section
 from traitwise.config.eqtl import EqtlAnalysis
 from traitwise.config.genotypes import GenotypesConfig
@@ -25,6 +26,7 @@ AnyAnalysis = Annotated[
     | EqtlAnalysis
     | LsImputeAnalysis
     | MultitraitAnalysis
+    | AtrRecoverAnalysis
     | SetsAnalysis,
     Field(discriminator="method"),
 ]
