@@ -70,7 +70,7 @@ def cauchy_combine(neg_log10_p: ArrayLike, axis: int = 0) -> np.ndarray:
         top = log_cot.max(axis, keepdims=True)
         share = np.mean(np.where(upper, -1, 1) * np.exp(log_cot - top), axis)
         log_size = np.squeeze(top, axis) + np.log(np.abs(share))
-        statistic = np.sign(share) * np.exp(np.minimum(log_size, 30))
+        statistic = np.sign(share) * np.exp(np.minimum(log_size, 700))
         near = _neg_log10(np.arctan2(1, statistic) / np.pi)
     return np.where((share > 0) & (log_size > 30), (log_size + np.log(np.pi)) / LN10, near)
 
