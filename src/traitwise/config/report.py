@@ -14,7 +14,12 @@ class KnownLoci(Section):
     path: InputFile = Field(
         description="A GWAS Catalog export, or any table with chromosome and position, or rsID."
     )
-    traits: Names | None = Field(None, description="The traits it is about; by default all.")
+    traits: Names | None = Field(
+        None, description="The traits, or whole analyses, that it is about; by default all."
+    )
+    trait_column: Name | None = Field(
+        None, description="A column that names the trait or analysis that each row is about."
+    )
     window_kb: float = Field(500, gt=0, description="A lead this near a known locus is known.")
 
 
@@ -41,7 +46,11 @@ def _as_tables(value: Any) -> Any:
 
 
 def _as_switch(value: Any) -> Any:
-    return ({} if value else None) if isinstance(value, bool) else value
+    """`true` and `false`, which may arrive as text, mean the defaults and off."""
+    word = str(value).lower()
+    if word in ("true", "yes", "on"):
+        return {}
+    return None if word in ("false", "no", "off") else value
 
 
 class Report(Section):
@@ -74,7 +83,3 @@ class Report(Section):
             if not 2 <= len(scans) <= 12 or len(set(scans)) < len(scans):
                 raise ValueError(f"{name!r} needs from 2 to 12 scans, all different")
         return comparisons
-
-    def known_loci_of(self, trait: str) -> list[KnownLoci]:
-        """The tables that are about `trait`."""
-        return [t for t in self.known_loci if t.traits is None or trait in t.traits]

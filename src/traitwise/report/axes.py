@@ -50,11 +50,13 @@ class SignificanceAxis:
         if not self.knee:
             values = MaxNLocator(5, integer=True, steps=[1, 2, 5]).tick_values(0, self.peak)
             return [float(value) for value in values if 0 <= value <= 1.1 * self.peak]
-        ticks = [0.0, 5.0, 10.0, 15.0, _KNEE]
-        for value in np.outer(10.0 ** np.arange(1, 9), [1, 2, 3, 5]).ravel():
-            if value <= self.peak and self.height(value) - self.height(ticks[-1]) >= 2.9:
-                ticks.append(float(value))
-        return ticks
+        upper: list[float] = []
+        for value in np.outer(10.0 ** np.arange(1, 9), [1, 2, 3, 5]).ravel()[::-1]:
+            height = self.height(value)
+            clear = not upper or self.height(upper[-1]) - height >= 3.5
+            if value <= self.peak and height >= _KNEE + 3.5 and clear:
+                upper.append(float(value))
+        return [0.0, 5.0, 10.0, 15.0, _KNEE, *upper[::-1]]
 
     def apply(self, axes: Axes, signs: Sequence[int] = (1,)) -> None:
         """Set ticks and title; `signs=(1, -1)` mirrors them below zero."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def _draw(axes: Axes, tracks: Mapping[int, Track], threshold: float | None) -> N
     for sign, track in tracks.items():
         _draw_track(axes, track, genome, scale, sign, line)
         if threshold:
-            axes.axhline(sign * scale.height(line), color=style.INK, lw=0.6, ls=(0, (5, 3)))
+            axes.axhline(sign * float(scale.height(line)), color=style.INK, lw=0.6, ls=(0, (5, 3)))
     _legend(axes, list(tracks.values()), threshold)
 
 
@@ -88,31 +89,42 @@ def _draw_track(
     lead_y = sign * scale.height(values[leads])
     ring = {"markerfacecolor": "none", "markeredgewidth": 0.5}
     style.dots(axes, x[leads], lead_y, style.INK, 3.6, **ring)
-    labels = [track.leads[row] for row in leads]
-    _label_leads(axes, np.column_stack([x[leads], lead_y]), labels, sign)
+    points = np.column_stack([x[shown], sign * scale.height(values[shown])])
+    labels = [(x[row], y, track.leads[row]) for row, y in zip(leads, lead_y, strict=True)]
+    _label_leads(axes, [label for label in labels if label[2]][:MAX_LABELS], points, sign)
 
 
-def _label_leads(axes: Axes, leads: NDArray[np.float64], labels: list[str], sign: int) -> None:
-    """Label the strongest leads first, and skip a label that finds no free place by its point."""
+def _label_leads(
+    axes: Axes, labels: list[tuple[float, float, str]], points: NDArray[np.float64], sign: int
+) -> None:
+    """Label the strongest leads first, each at the nearest place clear of points and labels."""
     per_point = style.DPI / 72
-    centres = axes.transData.transform(leads) / per_point
-    left, _, right, _ = axes.get_window_extent().extents / per_point
-    taken = np.column_stack([centres - 1.5, centres + 1.5])
-    for lead, (x, y), label in list(zip(leads, centres, labels, strict=True))[:MAX_LABELS]:
-        text = style.shorten(label, 22)
+    obstacles = axes.transData.transform(points) / per_point
+    obstacles = obstacles[distinct_points(obstacles[:, 0], obstacles[:, 1], (250, 100))]
+    taken = np.column_stack([obstacles - 1.5, obstacles + 1.5])
+    frame = np.array(axes.get_window_extent().extents) / per_point
+    for x, y, label in labels:
+        text, anchor = style.shorten(label, 22), axes.transData.transform((x, y)) / per_point
         half = np.array([0.33 * _LABEL_POINTS * len(text) + 0.5, 0.6 * _LABEL_POINTS])
-        beside = half[0] + 2.5
-        for dx, dy in ((0, 7), (beside, 1), (-beside, 1), (beside - 4, 7), (4 - beside, 7)):
-            centre = np.array([x + dx, y + sign * dy])
-            low, high = centre - half, centre + half
-            clash = ((taken[:, :2] < high) & (taken[:, 2:] > low)).all(axis=1).any()
-            if text and not clash and left <= low[0] and high[0] <= right + 6:
+        for lift, side in product((7, 15, 23), (0, 1, -1)):
+            offset = np.array([side * (half[0] - 1), sign * lift])
+            low, high = anchor + offset - half, anchor + offset + half
+            inside = (low >= frame[:2]).all() and (high <= frame[2:] + 6).all()
+            if inside and not ((taken[:, :2] < high) & (taken[:, 2:] > low)).all(axis=1).any():
                 taken = np.vstack([taken, np.r_[low, high]])
-                place: dict[str, Any] = {"textcoords": "offset points", "ha": "center"}
-                axes.annotate(
-                    text, tuple(lead), (dx, sign * dy), va="center", size=_LABEL_POINTS, **place
-                )
+                _write_label(axes, text, anchor, offset, leader=bool(side) or lift > 7)
                 break
+
+
+def _write_label(axes: Axes, text: str, anchor: NDArray, offset: NDArray, leader: bool) -> None:
+    """`anchor` and `offset` are in points from the figure's corner."""
+    inches = axes.figure.dpi_scale_trans
+    x, y = (anchor + offset) / 72
+    axes.text(x, y, text, transform=inches, ha="center", va="center", size=_LABEL_POINTS)
+    if leader:
+        up = np.sign(offset[1])
+        ends = anchor + np.array([[0, 2 * up], [0.3 * offset[0], offset[1] - 3 * up]])
+        axes.add_artist(Line2D(*ends.T / 72, transform=inches, color=style.GREY, linewidth=0.4))
 
 
 def _legend(axes: Axes, tracks: list[Track], threshold: float | None) -> None:
@@ -123,7 +135,9 @@ def _legend(axes: Axes, tracks: list[Track], threshold: float | None) -> None:
         ring: dict[str, Any] = {"marker": "o", "ms": 3.6, "mfc": "none", "mew": 0.5}
         entries["Lead"] = Line2D([], [], ls="", color=style.INK, **ring)
     if threshold:
-        entries[f"p = {threshold:.2g}"] = Line2D([], [], color=style.INK, lw=0.6, ls="--")
+        entries[f"p = {threshold:.2g}".replace("e-0", "e-")] = Line2D(
+            [], [], color=style.INK, lw=0.6, ls="--"
+        )
     if entries:
         place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         axes.legend(entries.values(), entries, ncols=3, columnspacing=1, handlelength=1.4, **place)

@@ -46,7 +46,7 @@ def qq_plot(
     null: Curve | None = None,
 ) -> Figure:
     """A QQ plot with its 95% band, genomic control `inflation` and a permutation `null`."""
-    figure, (axes,) = style.fixed_figure(2.9, 2.9)
+    figure, (axes,) = style.fixed_figure(2.9, 2.9, left=0.56)
     axes.set_title(style.shorten(title, 32))
     axes.set_xlabel(f"Expected {style.NEG_LOG10_P}")
     expected, observed = qq_points(neg_log10_p)
@@ -66,7 +66,7 @@ def qq_plot(
     if null is not None:
         axes.plot(null[0], scale.height(null[1]), color=style.VERMILION, label="Permutation null")
     scale.apply(axes)
-    axes.set_ylabel(f"Observed {style.NEG_LOG10_P}" + "\n(log scale above 20)" * bool(scale.knee))
+    axes.set_ylabel(f"Observed {scale.label}", size=7 if scale.knee else 8)
     axes.set(xlim=(0, 1.04 * expected[0]), ylim=(0, 1.3 * scale.top))
     axes.legend(loc="upper left", borderaxespad=0.2, handlelength=1.2, labelspacing=0.3)
     return figure

@@ -40,7 +40,7 @@ def overlap_figure(names: list[str], panels: Mapping[str, Mapping[Pattern, int]]
         figure = style.blank_figure(style.HALF_WIDTH * len(panels), 1.2 + 0.6 * len(names))
         for i, (title, counts) in enumerate(panels.items()):
             axes = figure.add_axes((i / len(panels), 0.02, 1 / len(panels), 0.86))
-            _draw_venn(axes, names, counts)
+            draw_venn(axes, names, counts)
             axes.set_title(style.shorten(title, 48), loc="center")
         return figure
     figure, grid = style.new_figure(
@@ -57,7 +57,8 @@ def _totals(names: list[str], counts: Mapping[Pattern, int]) -> list[int]:
     return [sum(n for pattern, n in counts.items() if pattern[i]) for i in range(len(names))]
 
 
-def _draw_venn(axes: Axes, names: list[str], counts: Mapping[Pattern, int]) -> None:
+def draw_venn(axes: Axes, names: list[str], counts: Mapping[Pattern, int]) -> None:
+    """Two or three circles, with the counts that `exclusive_counts` gives."""
     k = len(names)
     for i, (name, total) in enumerate(zip(names, _totals(names, counts), strict=True)):
         colour = (style.BLUE, style.ORANGE, style.GREEN)[i]

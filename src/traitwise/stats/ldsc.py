@@ -6,11 +6,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 MIN_VARIANTS = 10_000
+MIN_MAF = 0.01
 _MIN_SPREAD = 0.5  # Below this standard deviation, LD scores differ mostly by sampling noise.
 _MIN_BLOCKS, _MAX_BLOCKS = 20, 200
 _REWEIGHTINGS = 3
 
 Vector = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class LdScores:
+    """A score per variant, NaN for rare and sex-linked ones; none if `note` says why."""
+
+    scores: Vector
+    people: int
+    components: int
+    window_kb: float
+    note: str = ""
+
+    def describe(self) -> str:
+        adjusted = f", adjusted for {self.components} principal components" * (self.components > 0)
+        return (
+            f"of autosomal variants with a minor allele frequency of at least {MIN_MAF:.0%}, "
+            f"within {self.window_kb:,g} kb, from {self.people:,} of the participants{adjusted}"
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,114 @@
+"""A table's columns as a reader wants to see them. The TSV keeps the exact names and numbers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+ABSENT = "–"
+_TEST_LABELS = {"dint": "D-INT", "iint": "I-INT", "oint": "O-INT"} | {
+    name: name.upper() for name in ("uat", "spray", "mlm", "acl", "pom")
+}
+_HEADINGS = {
+    "base_pair_location": "Position",
+    "beta": "Beta",
+    "chromosome": "Chr",
+    "effect_allele": "EA",
+    "effect_allele_frequency": "EAF",
+    "h2": "h²",
+    "h2_se": "h² SE",
+    "intercept_se": "Intercept SE",
+    "lambda_gc": "λ",
+    "marker_id": "Variant",
+    "n": "n",
+    "neg_log_10_p_value": "p",
+    "other_allele": "OA",
+    "p_value": "p",
+    "standard_error": "SE",
+}
+_WORDS = {"chi2": "χ²", "r2": "r²", "se": "SE", "sd": "SD", "i": "I"} | {
+    word: word.upper() for word in ("fdr", "atr", "maf", "ld", "id", "pc", "spray", "int")
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A heading, and for each row the text to show and the number to sort by."""
+
+    name: str
+    heading: str
+    numeric: bool
+    cells: list[tuple[str, str]]
+
+
+def label_of(test: str) -> str:
+    """A test's name as the papers print it."""
+    return _TEST_LABELS.get(test, test)
+
+
+def p_text(neg_log10_p: float) -> str:
+    """A p-value to two digits, however far below the smallest float it lies."""
+    if math.isinf(neg_log10_p):
+        return "0"
+    if neg_log10_p < 3:
+        return f"{10**-neg_log10_p:.2g}"
+    exponent = math.ceil(neg_log10_p)
+    mantissa = round(10 ** (exponent - neg_log10_p), 1)
+    return f"1.0e-{exponent - 1}" if mantissa >= 10 else f"{mantissa:.1f}e-{exponent}"
+
+
+def display_columns(frame: pd.DataFrame) -> list[Column]:
+    """Format every column; where both forms of a p-value are given, the logarithm serves."""
+    if "neg_log_10_p_value" in frame:
+        frame = frame.drop(columns="p_value", errors="ignore")
+    return [_column(str(name), frame[name]) for name in frame]
+
+
+def _column(name: str, values: pd.Series) -> Column:
+    heading = _HEADINGS.get(name) or _heading(name)
+    if pd.api.types.is_bool_dtype(values):
+        values = values.map({True: "yes", False: "no"})
+    if not pd.api.types.is_numeric_dtype(values):
+        label = label_of if name in ("test", "base_test") else str
+        texts = [ABSENT if pd.isna(value) else label(value) for value in values]
+        return Column(name, heading, False, [(text, "") for text in texts])
+    numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
+    show = _formatter(name, numbers[np.isfinite(numbers)])
+    sign = -1 if name == "neg_log_10_p_value" else 1  # Shown as p, so sorted as p.
+    keys = np.clip(sign * numbers, -1e300, 1e300)
+    cells = [
+        (ABSENT, "") if np.isnan(value) else (show(value).replace("inf", "∞"), f"{key:.10g}")
+        for value, key in zip(numbers, keys, strict=True)
+    ]
+    return Column(name, heading, True, cells)
+
+
+def _heading(name: str) -> str:
+    if not name.islower() or " " in name:
+        return name
+    first, *rest = name.replace("neg_log_10_p_value", "−log₁₀ p").split("_")
+    head = _WORDS.get(first, first if first in ("n", "p", "q", "r") else first.capitalize())
+    return " ".join([head, *(_WORDS.get(word, word) for word in rest)])
+
+
+def _formatter(name: str, finite: np.ndarray) -> Callable[[Any], str]:
+    if name == "neg_log_10_p_value":
+        return p_text
+    if name.endswith("_gain"):
+        return lambda value: f"{value:+.0%}" if abs(value) >= 0.1 else f"{value:+.1%}"
+    if name in ("lambda_gc", "null_lambda_gc", "intercept", "intercept_se", "h2", "h2_se"):
+        return "{:.3f}".format
+    if (finite == np.round(finite)).all():
+        return "{:,.0f}".format
+    return _three_digits
+
+
+def _three_digits(value: float) -> str:
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    if abs(value) >= 1e-3:
+        return f"{value:#.3g}".rstrip(".")
+    return f"{value:.1e}".replace("e-0", "e-") if value else "0"

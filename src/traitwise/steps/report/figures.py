@@ -1,0 +1,150 @@
+"""One job for everything about one trait: figures, loci, diagnostics and comparisons."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from traitwise.config.report import Scan
+from traitwise.findings import Exhibit, Findings
+from traitwise.io.output import load_state
+from traitwise.report.cells import label_of
+from traitwise.report.layout import TraitLayout
+from traitwise.report.manhattan import manhattan
+from traitwise.report.qq import normal_plot, qq_plot
+from traitwise.stats.ldsc import LdScores
+from traitwise.stats.pvalues import genomic_inflation
+from traitwise.steps.report import diagnostics
+from traitwise.steps.report.comparisons import compare, count_overlaps
+from traitwise.steps.report.notebook import Notebook
+from traitwise.steps.report.references import References
+from traitwise.steps.report.scans import (
+    LoadedScan,
+    load_scan,
+    loci_table,
+    near_known,
+    pooled_clumps,
+    sibling,
+)
+
+
+def draw(
+    *,
+    layout: TraitLayout,
+    tables: list[Path],
+    permuted: bool,
+    model_findings: Path,
+    references: Path | None,
+    ld_scores: Path | None,
+    index: Path,
+    samples: Path,
+    variants: Path,
+    regional_plots: int,
+    seed: int,
+    pdf: bool,
+    folder: Path,
+    findings: Path,
+) -> None:
+    """`tables` are those of `layout.tests`, in any order."""
+    trait = _Trait(layout, References.load(references), Notebook(folder, pdf))
+    scores = load_state(ld_scores) if ld_scores else None
+    paths = {path.name.split(".")[-3]: path for path in tables}
+    plots = [trait.add_scan(test, paths[test], scores, permuted) for test in layout.tests]
+    found = trait.notebook.findings
+    found.figures += plots[0]
+    _draw_residuals(layout.trait, Findings.read(model_findings), trait.notebook)
+    trait.compare_tests()
+    loci = trait.list_loci().head(regional_plots)
+    if len(loci):
+        # Only these plots need genotypes, and numba to read them.
+        from traitwise.steps.report.regions import Regions
+
+        regions = Regions(index, samples, variants, seed)
+        regions.draw(loci, trait.scans, trait.references.genes, trait.notebook)
+    found.data |= {"trait": layout.trait, "main_figures": len(found.figures)}
+    found.figures += [figure for pair in plots[1:] for figure in pair]
+    found.write(findings)
+
+
+class _Trait:
+    def __init__(self, layout: TraitLayout, references: References, notebook: Notebook) -> None:
+        self.layout, self.references, self.notebook = layout, references, notebook
+        self.known = references.known_for(layout.aliases)
+        self.scans: list[LoadedScan] = []
+        self._summaries: list[dict[str, float]] = []
+
+    def add_scan(
+        self, test: str, path: Path, scores: LdScores | None, permuted: bool
+    ) -> list[Exhibit]:
+        """Read, check and summarise one table; returns its Manhattan and QQ plots."""
+        key = Scan(analysis=self.layout.analysis, trait=self.layout.trait, test=test)
+        sizes = diagnostics.size_columns(path)
+        scan = load_scan(key, path, self.layout.level, sizes)
+        inflation, fit, null = genomic_inflation(scan.log_p), None, None
+        warnings = self.notebook.findings.warnings
+        if scores is not None and test in self.layout.ldsc_tests:
+            fit = diagnostics.fit_ldsc(scan, scan.table[sizes[-1]].to_numpy(np.float64), scores)
+            self.notebook.add_rows("ldsc", dict(key) | asdict(fit))
+            self.notebook.findings.data["ld_scores"] = scores.describe() if not fit.note else ""
+        if not self.scans and not self.layout.imputed:
+            warnings += diagnostics.inflation_warnings(scan, inflation, fit)
+        if permuted:
+            rates, null = diagnostics.read_null(path)
+            self.notebook.add_rows("null", *(dict(key) | row for row in rates.to_dict("records")))
+            warnings += diagnostics.null_warnings(scan, rates)
+        if self.known is not None:
+            scan.known = self.scans[0].known if self.scans else near_known(scan.table, self.known)
+            row = diagnostics.known_loci_row(scan, self.known)
+            self.notebook.add_rows("known_loci", dict(key) | row)
+        self._summaries.append({"n": scan.table["n"].max(), "lambda_gc": inflation})
+        scan.table = scan.table.drop(columns=sizes)
+        self.scans.append(scan)
+        skyline = manhattan(scan.track(self.references), threshold=scan.level)
+        quantiles = qq_plot(scan.log_p, title=scan.label, inflation=inflation, null=null)
+        name = label_of(test)
+        named = "variant" if self.references.genes is None else "nearest gene"
+        caption = (
+            f"The top loci are named by {named}." if len(scan.clumps) else "No locus is found."
+        )
+        return [
+            self.notebook.save(skyline, sibling(path, "manhattan.png"), f"{name} scan", caption),
+            self.notebook.save(quantiles, sibling(path, "qq.png"), f"{name} QQ plot"),
+        ]
+
+    def compare_tests(self) -> None:
+        by_test = {scan.key.test: scan for scan in self.scans}
+        name = f"{self.layout.analysis} · {self.layout.trait}"
+        for tests in self.layout.comparisons:
+            scans = [by_test[test] for test in tests]
+            compare(scans, self.references, self.notebook, name, "_vs_".join(tests) + ".")
+        if len(by_test) > 1 and set(by_test) not in map(set, self.layout.comparisons):
+            count_overlaps(self.scans, self.references, self.notebook, f"{name} · all", "all.")
+
+    def list_loci(self) -> pd.DataFrame:
+        pooled = pooled_clumps(self.scans, self.references)
+        for i, (scan, summary) in enumerate(zip(self.scans, self._summaries, strict=True)):
+            row = {
+                "variants": int((~np.isnan(scan.log_p)).sum()),
+                "level": scan.level,
+                "significant": int(scan.significant.sum()),
+                "leads": len(scan.clumps),
+                "loci": pooled.loc[pooled["scan"] == i, "locus"].nunique(),
+                "neg_log_10_p_value": scan.table["neg_log_10_p_value"].max(),
+            }
+            self.notebook.add_rows("scans", dict(scan.key) | summary | row)
+        loci = loci_table(pooled, self.references.genes, self.known)
+        named = loci.assign(analysis=self.layout.analysis, trait=self.layout.trait)
+        self.notebook.add_rows("loci", *named.to_dict("records"))
+        return loci
+
+
+def _draw_residuals(trait: str, model: Findings, notebook: Notebook) -> None:
+    if quantiles := model.data.get("residual_quantiles", {}).get(trait):
+        panels = {"before INT": quantiles["before"], "after INT": quantiles["after"]}
+        notebook.show(
+            normal_plot(quantiles["normal"], panels, title=trait),
+            "residuals",
+            "Residuals before and after the transformation",
+            "Normal residuals follow the line. The further they leave it, the more INT can add.",
+        )

@@ -1,0 +1,208 @@
+"""Gather every step's findings into report.html and the run's summary tables."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from traitwise.config.study import StudyConfig
+from traitwise.findings import Exhibit, Findings
+from traitwise.io.output import read_tsv, write_text, write_tsv
+from traitwise.names import safe_name
+from traitwise.report.cells import label_of
+from traitwise.report.layout import TABLES, wider_comparisons
+from traitwise.report.page import Page, Part, Section, Table, render_page
+from traitwise.report.privacy import Redactor
+from traitwise.steps.report import provenance
+from traitwise.steps.report.methods import write_methods
+from traitwise.steps.report.summaries import shown, summary_table
+
+_METHODS = {
+    "int": "Inverse normal transformation tests",
+    "spray": "Surrogate phenotype regression",
+    "multitrait": "Joint tests of several traits",
+    "ls_impute": "LS-imputation",
+    "eqtl": "cis-eQTL mapping",
+    "sets": "Tests of variant sets",
+}
+_OPEN_TRAITS = 2
+
+
+def write(
+    *,
+    config: StudyConfig,
+    sections: dict[str, list[Path]],
+    genotype_files: list[Path],
+    samples: Path,
+    variants: Path,
+    page: Path,
+) -> None:
+    """`sections` holds findings files under "qc", "pca", "report" and the analyses' folders."""
+    found = {key: [Findings.read(path) for path in paths] for key, paths in sections.items()}
+    folder, everything = page.parent / "report", [f for group in found.values() for f in group]
+    tables = {name: summary_table(name, everything) for name in TABLES}
+    tables["inputs"] = provenance.input_files([*genotype_files, *config.files()])
+    for name, frame in tables.items():
+        write_tsv(frame, folder / f"{name}.tsv")
+    qc, pca, own = (found.get(key, []) for key in ("qc", "pca", "report"))
+    analyses = {name: found.get(safe_name(name), []) for name in config.analyses}
+    methods, citations = write_methods(config, [*qc, *pca], analyses, tables)
+    write_text("\n".join([methods, "", *citations, ""]), folder / "methods.txt")
+    overview = _overview(config, analyses, tables, folder)
+    people = read_tsv(samples, ["FID", "IID", "reason"])
+    inputs = Table(
+        "Input files", tables["inputs"], folder / "inputs.tsv", "Large files have no digest."
+    )
+    content = Page(
+        headlines=_headlines(people, variants, config, tables),
+        overview=overview,
+        sections=[
+            _plain_section("Quality control", qc),
+            *([_plain_section("Ancestry", pca)] if pca else []),
+            *(_analysis_section(config, name, group, folder) for name, group in analyses.items()),
+            *_comparison_sections(config, own, folder),
+        ],
+        methods=methods,
+        citations=citations,
+        provenance=Part(facts=provenance.software(config), tables=[inputs]),
+        config=provenance.config_text(config),
+    )
+    # A family ID is often a population's name, which is no secret and may label a figure.
+    families = people["FID"].value_counts()
+    redactor = Redactor([*people["IID"].tolist(), *families.index[families <= 10].tolist()])
+    write_text(render_page(content, page.parent, redactor), page)
+
+
+def _headlines(
+    people: pd.DataFrame, variants: Path, config: StudyConfig, tables: Mapping[str, pd.DataFrame]
+) -> dict[str, str]:
+    reasons = pd.read_parquet(variants, columns=["reason"])["reason"]
+    headlines = {
+        f"People kept, of {len(people):,}": f"{(people['reason'].fillna('') == '').sum():,}",
+        f"Variants kept, of {len(reasons):,}": f"{(reasons == '').sum():,}",
+        "Analyses": f"{len(config.analyses):,}",
+    }
+    if len(tables["scans"]):
+        headlines["Scans"] = f"{len(tables['scans']):,}"
+        headlines["Loci, summed over traits"] = f"{len(tables['loci']):,}"
+    return headlines
+
+
+def _overview(
+    config: StudyConfig,
+    analyses: Mapping[str, Sequence[Findings]],
+    tables: Mapping[str, pd.DataFrame],
+    folder: Path,
+) -> list[Table]:
+    rows = [(name, _method_name(config, name), _result(group)) for name, group in analyses.items()]
+    frame = pd.DataFrame(rows, columns=["analysis", "method", "result"])
+    write_tsv(frame, folder / "analyses.tsv")
+    nothing = "The config names no analysis, so this run only checked and described the cohort."
+    return [
+        Table("Analyses", frame, folder / "analyses.tsv", if_empty=nothing),
+        *(shown(name, tables[name], folder) for name in ("scans", "gains") if len(tables[name])),
+    ]
+
+
+def _method_name(config: StudyConfig, name: str) -> str:
+    method = config.analyses[name].method
+    return _METHODS.get(method, method.replace("_", " ").capitalize())
+
+
+def _result(group: Sequence[Findings]) -> str:
+    sentences = [found.data["headline"] for found in group if found.data.get("headline")]
+    traits = [found for found in group if "main_figures" in found.data]
+    if len(traits) > 4:
+        counts = [len(found.data["rows"]["loci"]) for found in traits]
+        sentences.append(
+            f"{_loci(sum(counts))}, in {sum(map(bool, counts))} of {len(traits)} traits"
+        )
+    else:
+        sentences += [f"{found.data['trait']}: {_trait_result(found)}" for found in traits]
+    if not sentences:
+        facts = [f"{label}: {value}" for found in group for label, value in found.facts.items()]
+        sentences = facts[:3]
+    return " ".join(f"{sentence.rstrip('.')}." for sentence in sentences)
+
+
+def _loci(count: int) -> str:
+    return f"{count:,} {'locus' if count == 1 else 'loci'}" if count else "no locus"
+
+
+def _trait_result(found: Findings) -> str:
+    main, *others = found.data["rows"]["scans"]
+    text = f"{_loci(main['loci'])} by {label_of(main['test'])}"
+    more = len(found.data["rows"]["loci"]) - main["loci"]
+    if not more:
+        return text
+    rest = label_of(others[0]["test"]) if len(others) == 1 else "other tests"
+    return f"{text}, and {more:,} only by {rest}"
+
+
+def _table(exhibit: Exhibit) -> Table:
+    return Table(exhibit.title, read_tsv(exhibit.path), exhibit.path, exhibit.caption)
+
+
+def _plain_section(title: str, group: Sequence[Findings], subtitle: str = "") -> Section:
+    """Facts, then tables, then figures, of the findings that hold no summary rows."""
+    own = [found for found in group if "rows" not in found.data]
+    part = Part(
+        facts={label: value for found in own for label, value in found.facts.items()},
+        tables=[_table(exhibit) for found in own for exhibit in found.tables],
+        figures=[figure for found in own for figure in found.figures],
+    )
+    warnings = dict.fromkeys(warning for found in group for warning in found.warnings)
+    return Section(title, subtitle, [part], list(warnings))
+
+
+def _analysis_section(
+    config: StudyConfig, name: str, group: Sequence[Findings], folder: Path
+) -> Section:
+    section = _plain_section(name, group, _method_name(config, name))
+    traits = [found for found in group if "main_figures" in found.data]
+    if not traits:
+        return section
+    (rest,) = section.parts
+    hidden = ["analysis", "trait"] if len(traits) == 1 else ["analysis"]
+    frames = {kind: summary_table(kind, group) for kind in TABLES}
+    loci = shown("loci", frames["loci"], folder, hidden)
+    section.parts = [Part(facts=rest.facts, tables=[loci])]
+    for i, found in enumerate(traits):
+        section.parts += _trait_parts(found, folded=i > 0 and len(traits) > _OPEN_TRAITS)
+    checks = [kind for kind in ("ldsc", "null", "known_loci") if len(frames[kind])]
+    section.parts.append(
+        Part(tables=[shown(kind, frames[kind], folder, hidden) for kind in checks])
+    )
+    section.parts.append(Part(tables=rest.tables, figures=rest.figures))
+    return section
+
+
+def _trait_parts(found: Findings, folded: bool) -> list[Part]:
+    trait, count = found.data["trait"], found.data["main_figures"]
+    if folded or count == len(found.figures):
+        return [Part(trait, _trait_result(found), figures=found.figures, folded=folded)]
+    others = ", ".join(label_of(row["test"]) for row in found.data["rows"]["scans"][1:])
+    return [
+        Part(trait, _trait_result(found), figures=found.figures[:count]),
+        Part(trait, f"the scans by {others}", figures=found.figures[count:], folded=True),
+    ]
+
+
+def _comparison_sections(
+    config: StudyConfig, group: Sequence[Findings], folder: Path
+) -> list[Section]:
+    """The comparisons across traits and analyses, then the user's reference files."""
+    names = [comparison.name for comparison in wider_comparisons(config).values()]
+    drawn = [found for found in group if "rows" in found.data]
+    parts = [
+        Part(
+            name,
+            tables=[shown("gains", summary_table("gains", [found]), folder, ["comparison"])],
+            figures=found.figures,
+        )
+        for name, found in zip(names, drawn, strict=True)
+    ]
+    sections = [Section("Comparisons", "across traits and analyses", parts)] if parts else []
+    if len(group) > len(drawn):
+        sections.append(_plain_section("Annotation", group))
+    return sections
