@@ -1,0 +1,78 @@
+"""Greedy LD pruning on bit planes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from traitwise.kernels.jit import kernel
+from traitwise.kernels.lanes import add_bits, both, either, total, zeros
+from traitwise.kernels.planes import ALT, CHUNK_WORDS, HET, REF, load_chunk
+
+
+@kernel
+def _cross_product(planes: NDArray[np.uint64], first: int, second: int) -> int:
+    """The sum of x y, with calls coded -1, 0, 1 and missing calls 0."""
+    n_chunks = planes.shape[1]
+    equal, opposite = zeros(), zeros()
+    for chunk in range(n_chunks):
+        _, ref1, alt1 = load_chunk(planes, (first * n_chunks + chunk) * CHUNK_WORDS)
+        _, ref2, alt2 = load_chunk(planes, (second * n_chunks + chunk) * CHUNK_WORDS)
+        equal = add_bits(equal, either(both(ref1, ref2), both(alt1, alt2)))
+        opposite = add_bits(opposite, either(both(ref1, alt2), both(alt1, ref2)))
+    return int(total(equal) - total(opposite))
+
+
+@kernel
+def _joint_counts(planes: NDArray[np.uint64], first: int, second: int) -> tuple[int, ...]:
+    """Among samples called at both variants: their number, and each variant's homozygotes."""
+    n_chunks = planes.shape[1]
+    called = refs1 = alts1 = refs2 = alts2 = zeros()
+    for chunk in range(n_chunks):
+        het1, ref1, alt1 = load_chunk(planes, (first * n_chunks + chunk) * CHUNK_WORDS)
+        het2, ref2, alt2 = load_chunk(planes, (second * n_chunks + chunk) * CHUNK_WORDS)
+        joint = both(either(het1, either(ref1, alt1)), either(het2, either(ref2, alt2)))
+        called = add_bits(called, joint)
+        refs1, alts1 = add_bits(refs1, both(ref1, joint)), add_bits(alts1, both(alt1, joint))
+        refs2, alts2 = add_bits(refs2, both(ref2, joint)), add_bits(alts2, both(alt2, joint))
+    return total(called), total(refs1), total(alts1), total(refs2), total(alts2)
+
+
+@kernel
+def _exceeds(max_r2: float, cross: int, joint: tuple[int, ...]) -> bool:
+    n, refs1, alts1, refs2, alts2 = joint
+    sum1, sum2 = alts1 - refs1, alts2 - refs2
+    covariance = float(n * cross - sum1 * sum2)
+    variances = float(n * (alts1 + refs1) - sum1**2) * float(n * (alts2 + refs2) - sum2**2)
+    return covariance * covariance > max_r2 * variances
+
+
+@kernel
+def prune_window(
+    planes: NDArray[np.uint64],
+    counts: NDArray[np.int64],
+    n_samples: int,
+    coordinates: NDArray[np.int64],
+    maf: NDArray[np.float64],
+    kept: NDArray[np.bool_],
+    first_new: int,
+    reach: int,
+    max_r2: float,
+) -> None:
+    """Compare each variant from `first_new` on with the kept ones within `reach` before it.
+
+    Of a pair whose r² over jointly called samples exceeds `max_r2`, the rarer variant is cleared
+    from `kept`; on a tie, the later one.
+    """
+    for new in range(first_new, len(planes)):
+        new_called = counts[new, HET] + counts[new, REF] + counts[new, ALT]
+        old = new - 1
+        while kept[new] and old >= 0 and coordinates[new] - coordinates[old] <= reach:
+            if kept[old]:
+                old_called = counts[old, HET] + counts[old, REF] + counts[old, ALT]
+                if old_called == n_samples and new_called == n_samples:
+                    refs, alts = counts[old, REF], counts[old, ALT]
+                    joint = (n_samples, refs, alts, counts[new, REF], counts[new, ALT])
+                else:
+                    joint = _joint_counts(planes, old, new)
+                if _exceeds(max_r2, _cross_product(planes, old, new), joint):
+                    kept[old if maf[old] < maf[new] else new] = False
+            old -= 1

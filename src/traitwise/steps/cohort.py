@@ -1,0 +1,79 @@
+"""Who is in the study: the lists that exclude people, and the table that says who is left."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from traitwise.config.structure import SampleLists
+from traitwise.errors import InputError
+from traitwise.findings import Exhibit, Findings
+from traitwise.io.output import read_tsv, write_tsv
+
+REASONS = {
+    "withdrawn": "Withdrawn (negative ID)",
+    "removed": "On a qc.remove list",
+    "not_kept": "On no qc.keep list",
+    "not_in_structure_genotypes": "Absent from structure.genotypes",
+    "missingness": "Missing calls above qc.max_sample_missing",
+    "heterozygosity": "Heterozygosity beyond qc.max_heterozygosity_z",
+    "sex_mismatch": "Genetic sex differs from recorded sex",
+    "related": "Related above qc.max_kinship",
+}
+"""In order of precedence."""
+
+
+def retained_samples(path: Path, *, with_relatives: bool = False) -> pd.DataFrame:
+    """FID, IID and sex from `qc/samples.tsv`, indexed by position in the main genotypes."""
+    table = read_tsv(path, ["FID", "IID", "sex", "reason"])
+    chosen = (table["reason"] == "") | ((table["reason"] == "related") & with_relatives)
+    return table.loc[chosen, ["FID", "IID", "sex"]]
+
+
+def list_reasons(samples: pd.DataFrame, lists: SampleLists) -> NDArray[np.object_]:
+    """Why each genotyped sample is excluded from everything, or "" if it is not."""
+    from traitwise.io.sample_tables import read_id_list, withdrawn
+
+    def listed(paths: list[Path], must_match: bool = False) -> NDArray[np.bool_]:
+        masks = [read_id_list(path, samples, must_match=must_match) for path in paths]
+        return np.asarray(np.any(masks, axis=0))
+
+    reasons = np.full(len(samples), "", object)
+    if lists.keep:
+        reasons[~listed(lists.keep, must_match=True)] = "not_kept"
+    if lists.remove:
+        reasons[listed(lists.remove)] = "removed"
+    reasons[withdrawn(samples)] = "withdrawn"
+    require_someone(reasons)
+    return reasons
+
+
+def require_someone(reasons: NDArray[np.object_]) -> None:
+    if not (reasons == "").any():
+        causes = pd.Series(reasons).value_counts().items()
+        listed = "; ".join(f"{REASONS[str(reason)]}: {count:,}" for reason, count in causes)
+        raise InputError(f"No sample is left. {listed}. Correct that list, or loosen that filter.")
+
+
+def id_columns(samples: pd.DataFrame) -> list[str]:
+    """The columns that tell these samples apart."""
+    return ["IID"] if samples["IID"].is_unique else ["FID", "IID"]
+
+
+def write_cohort(table: pd.DataFrame, path: Path, steps: Path, found: Findings) -> None:
+    """Write the final `qc/samples.tsv`, and add who was dropped at each step to `found`."""
+    write_tsv(table.assign(kept=np.where(table["reason"] == "", "true", "false")), path)
+    counts = table["reason"].value_counts()
+    dropped = {text: int(counts[reason]) for reason, text in REASONS.items() if reason in counts}
+    write_tsv(attrition("Genotyped", len(table), dropped), steps)
+    found.tables.append(Exhibit("Samples, step by step", steps, "qc/samples.tsv names them."))
+    found.facts["Samples retained"] = f"{counts['']:,} of {len(table):,}"
+
+
+def attrition(start: str, total: int, dropped: dict[str, int]) -> pd.DataFrame:
+    """A table of what each step drops and leaves."""
+    losses = [0, *dropped.values()]
+    return pd.DataFrame(
+        {"step": [start, *dropped], "dropped": losses, "left": total - np.cumsum(losses)}
+    )

@@ -1,0 +1,103 @@
+"""The cohort: sample QC, then relatives, then principal components."""
+
+from traitwise.plan import JOB_SECONDS
+
+STRUCTURE = f"{WORK}/structure"
+STRUCTURE_SET = PLAN.sets.get("structure", PLAN.sets["main"])
+STRUCTURE_INDEX = [f"{WORK}/genotypes/structure"] if "structure" in PLAN.sets else []
+STRUCTURE_SECONDS = STRUCTURE_SET.read_seconds + 1e-5 * STRUCTURE_SET.n_variants
+STRUCTURE_CHUNKS = math.ceil(max(STRUCTURE_SECONDS / JOB_SECONDS, STRUCTURE_SET.n_variants / 1e6))
+STRUCTURE_MB = 2e-4 * STRUCTURE_SET.n_variants / STRUCTURE_CHUNKS + 8e-4 * PLAN.n_samples
+REMOVE_RELATIVES = CONFIG.qc.max_kinship is not None
+SCREENED = f"{STRUCTURE}/screened_samples.tsv" if REMOVE_RELATIVES else SAMPLES
+SAMPLE_STEPS = f"{STRUCTURE}/sample_steps.tsv"
+
+
+def structure_chunks(name, chunks):
+    return [f"{STRUCTURE}/{name}/{chunk}-of-{chunks}.state" for chunk in range(chunks)]
+
+
+def structure_figures(folder, names):
+    kinds = ["png", "pdf"] if CONFIG.report.pdf else ["png"]
+    return [f"{RESULTS}/{folder}/{name}.{kind}" for name in names for kind in kinds]
+
+
+SAMPLE_COUNTS = structure_chunks("sample_counts", STRUCTURE_CHUNKS) if STRUCTURE_CHUNKS > 1 else []
+USABLE = structure_chunks("variants", STRUCTURE_CHUNKS)
+
+
+rule sample_counts:
+    input:
+        index=INDEX,
+        structure_index=STRUCTURE_INDEX,
+        list_files=given(CONFIG.qc.sample_lists().files()),
+    output:
+        counts=f"{STRUCTURE}/sample_counts/{{chunk}}-of-{{chunks}}.state",
+    log:
+        f"{LOGS}/qc/samples/{{chunk}}-of-{{chunks}}.log",
+    threads: PLAN.threads(STRUCTURE_SECONDS / STRUCTURE_CHUNKS)
+    resources:
+        mem_mb=memory(STRUCTURE_MB, 150 + 2e-4 * PLAN.n_samples),
+        runtime=minutes(STRUCTURE_SECONDS / STRUCTURE_CHUNKS),
+    params:
+        step="structure.sample_qc.count_chunk",
+        lists=given(CONFIG.qc.sample_lists()),
+    script:
+        STEP
+
+
+rule sample_qc:
+    input:
+        index=INDEX,
+        structure_index=STRUCTURE_INDEX,
+        list_files=given(CONFIG.qc.sample_lists().files()),
+        counts=SAMPLE_COUNTS,
+    output:
+        samples=SCREENED,
+        steps=[] if REMOVE_RELATIVES else SAMPLE_STEPS,
+        findings=f"{STRUCTURE}/sample_qc.findings.json",
+    log:
+        f"{LOGS}/qc/samples.log",
+    threads: 1 if SAMPLE_COUNTS else PLAN.threads(STRUCTURE_SECONDS)
+    resources:
+        mem_mb=memory(STRUCTURE_MB, 150 + 2e-4 * PLAN.n_samples),
+        runtime=minutes(STRUCTURE_CHUNKS if SAMPLE_COUNTS else STRUCTURE_SECONDS),
+    params:
+        step="structure.sample_qc.filter_samples",
+        lists=given(CONFIG.qc.sample_lists()),
+        filters=given(CONFIG.qc.sample_filters()),
+    script:
+        STEP
+
+
+rule structure_variants:
+    input:
+        index=INDEX,
+        structure_index=STRUCTURE_INDEX,
+        samples=SCREENED,
+    output:
+        usable=f"{STRUCTURE}/variants/{{chunk}}-of-{{chunks}}.state",
+    log:
+        f"{LOGS}/qc/structure_variants/{{chunk}}-of-{{chunks}}.log",
+    threads: PLAN.threads(STRUCTURE_SECONDS / STRUCTURE_CHUNKS)
+    resources:
+        mem_mb=memory(STRUCTURE_MB, 50),
+        runtime=minutes(STRUCTURE_SECONDS / STRUCTURE_CHUNKS),
+    params:
+        step="structure.variants.select_chunk",
+        filters=given(CONFIG.qc.variant_filters()),
+    script:
+        STEP
+
+
+TARGETS.append(SAMPLES)
+FINDINGS["qc"].append(f"{STRUCTURE}/sample_qc.findings.json")
+
+if REMOVE_RELATIVES:
+
+    include: "kinship.smk"
+
+
+if CONFIG.pca.components:
+
+    include: "pca.smk"
