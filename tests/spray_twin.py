@@ -56,3 +56,13 @@ def dense_spray(target, surrogate, target_design, surrogate_design, inference):
     return SimpleNamespace(
         beta=table[0], se=table[1], df=table[2], sigma=theta, sigma_se=np.sqrt(np.diag(w))
     )
+
+
+def simulate_traits(counts, correlation=0.6, seed=1):
+    """Target, surrogate and three covariates: both traits, then only the surrogate, then the rest."""
+    random, stratum = np.random.default_rng(seed), np.repeat(range(3), counts)
+    covariates = random.normal(size=(len(stratum), 3))
+    noise = random.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], len(stratum))
+    target, surrogate = (covariates @ random.normal(0, 0.3, (3, 2)) + noise * [1, 3] + 5).T
+    target[stratum == 1] = surrogate[stratum == 2] = np.nan
+    return target, surrogate, covariates

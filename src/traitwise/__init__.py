@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 # Loaded on first use, since every workflow job imports this package.
 _API = {
     "int_tests": ("int_tests", "inverse_normal"),
+    "spray": ("fit_spray", "spray", "spray_power", "synthetic_surrogate"),
 }
 _MODULES = {name: module for module, names in _API.items() for name in names}
 __all__ = ["InputError", "__version__", *_MODULES]

@@ -57,17 +57,20 @@ class Synthetic(Section):
     def supervised(self) -> bool:
         return self.training is not None or self.training_share is not None
 
+    @property
+    def n_terms(self) -> int:
+        count = len(self.candidates)
+        return count if self.degree == 1 else count * (count + 3) // 2
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.training and self.training_share:
             raise ValueError("give training or training_share, not both")
         if both := sorted(set(self.candidates) & set(self.adjust_for or ())):
             raise ValueError(f"{', '.join(both)}: a candidate can't also be in adjust_for")
-        count = len(self.candidates)
-        terms = count if self.degree == 1 else count * (count + 3) // 2
-        if terms > MAX_SYNTHETIC_TERMS:
+        if self.n_terms > MAX_SYNTHETIC_TERMS:
             raise ValueError(
-                f"{count} candidates make {terms:,} terms, more than the limit of "
+                f"the candidates make {self.n_terms:,} terms, more than the limit of "
                 f"{MAX_SYNTHETIC_TERMS:,}. Use fewer candidates, or degree: 1"
             )
         return self

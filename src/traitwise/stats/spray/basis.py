@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 from traitwise.errors import InputError
 from traitwise.kernels.spray_fit import COMPLETE, SURROGATE_ONLY, TARGET_ONLY
 from traitwise.stats.linear import RANK_TOLERANCE, covariate_basis
-from traitwise.stats.spray.geometry import ALONE, Floats, Geometry, canonical_geometry
-
-# Complete cases needed beyond the covariates' rank. The likelihood is unbounded below 3.
-MIN_SPARE_COMPLETE_CASES = 10
+from traitwise.stats.spray.geometry import ALONE, Geometry, canonical_geometry
+from traitwise.stats.spray.traits import MIN_SPARE_COMPLETE_CASES, Floats
 
 
 class TooFewCompleteCases(InputError):
@@ -60,7 +58,7 @@ def _span(matrix: Floats) -> Floats:
     return np.asarray(vectors[:, lengths > RANK_TOLERANCE])
 
 
-def trait_basis(covariates: Floats, seen: NDArray[np.bool_]) -> Floats:
+def _trait_basis(covariates: Floats, seen: NDArray[np.bool_]) -> Floats:
     """An orthonormal basis of the intercept and covariates over `seen`, zero in other rows."""
     values = covariates[seen]
     if not np.isfinite(values).all():
@@ -105,8 +103,8 @@ def joint_basis(
         _require_complete_cases(0, 1)
     if surrogate_covariates is None:
         surrogate_covariates = target_covariates
-    target = trait_basis(target_covariates, target_seen)
-    surrogate = trait_basis(surrogate_covariates, surrogate_seen)
+    target = _trait_basis(target_covariates, target_seen)
+    surrogate = _trait_basis(surrogate_covariates, surrogate_seen)
     overlap = _span(np.hstack([target[complete], surrogate[complete]]))
     _require_complete_cases(len(complete), overlap.shape[1])
     columns = (overlap, surrogate[strata[SURROGATE_ONLY]], target[strata[TARGET_ONLY]])

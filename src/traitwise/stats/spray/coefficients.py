@@ -5,13 +5,15 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from traitwise.errors import InputError
 from traitwise.stats.linear import covariate_basis
+from traitwise.stats.pvalues import LN10, neg_log10_chi2
 from traitwise.stats.spray.basis import JointBasis, joint_basis
 from traitwise.stats.spray.estimates import Inference
-from traitwise.stats.spray.geometry import Floats
 from traitwise.stats.spray.pairs import fit_pairs, project_outcomes, project_variants
+from traitwise.stats.spray.traits import Floats
 
 # The derivatives of Sigma in its three parameters: target variance, covariance, surrogate variance.
 _DERIVATIVES = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]], dtype=np.float64)
@@ -146,3 +148,19 @@ def fit_coefficients(
         sigma=sigma,
         sigma_covariance=w * np.outer(sigma_units, sigma_units),
     )
+
+
+def neg_log10_f(statistic: float, numerator_df: int, denominator_df: float) -> float:
+    """The upper tail of F, accurate below the smallest float. `denominator_df` may be infinite."""
+    if np.isinf(denominator_df):
+        return float(neg_log10_chi2(statistic * numerator_df, numerator_df))
+    p = special.fdtrc(numerator_df, denominator_df, statistic)
+    if not p < 1e-280:
+        return float(0.0 - np.log10(p))
+    # The incomplete beta function's series (DLMF 8.17.8), whose terms fall about as fast as x^i.
+    a, b = denominator_df / 2, numerator_df / 2
+    x = a / (a + b * statistic)
+    steps = np.arange(int(200 / (1 - x)))
+    series = 1 + np.cumprod(x * (a + b + steps) / (a + 1 + steps)).sum()
+    log_p = a * np.log(x) + b * np.log1p(-x) + np.log(series / a) - special.betaln(a, b)
+    return float(-log_p / LN10)

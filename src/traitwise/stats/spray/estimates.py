@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from traitwise.errors import InputError
 from traitwise.kernels.spray_fit import N_OUTPUTS, fit_variants
 from traitwise.stats.pvalues import neg_log10_t
-from traitwise.stats.spray.geometry import Floats, Geometry
+from traitwise.stats.spray.geometry import Geometry
+from traitwise.stats.spray.traits import Floats
 
 Inference = Literal["kenward_roger", "wald"]
 

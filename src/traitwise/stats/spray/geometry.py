@@ -9,7 +9,6 @@ on the traits, the variant or their covariance, so it is computed once per set o
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from traitwise.kernels.semidefinite import square_roots
 from traitwise.kernels.spray_fit import (
@@ -21,8 +20,7 @@ from traitwise.kernels.spray_fit import (
     SURROGATE_ONLY,
     TARGET_ONLY,
 )
-
-Floats = NDArray[np.float64]
+from traitwise.stats.spray.traits import Floats
 
 # The stratum in which only this equation's trait is seen: 0 is the target's, 1 the surrogate's.
 ALONE = (TARGET_ONLY, SURROGATE_ONLY)

@@ -11,7 +11,8 @@ import numpy as np
 from traitwise.kernels.spray_fit import COMPLETE
 from traitwise.stats.spray.basis import JointBasis
 from traitwise.stats.spray.estimates import Inference, SprayEstimates, estimate
-from traitwise.stats.spray.geometry import ALONE, Floats
+from traitwise.stats.spray.geometry import ALONE
+from traitwise.stats.spray.traits import Floats
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from traitwise.stats.scan import Columns, Note, Tables
 from traitwise.stats.spray.basis import joint_basis
 from traitwise.stats.spray.coefficients import null_sigma
 from traitwise.stats.spray.estimates import MIN_SHARED, Inference, estimate
-from traitwise.stats.spray.geometry import ALONE, Floats, Geometry, canonical_geometry
-from traitwise.stats.spray.traits import Pair, Transform, analysed_traits
+from traitwise.stats.spray.geometry import ALONE, Geometry, canonical_geometry
+from traitwise.stats.spray.traits import Floats, Pair, Transform, analysed_traits
 
 _GRAM_BYTES = 2 << 20  # per stratum, for the variants that are refitted together
 

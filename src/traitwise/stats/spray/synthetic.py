@@ -1,164 +1,122 @@
-"""One surrogate from many candidates (McCaw 2019, chapter 3).
+"""Build a synthetic surrogate, and judge it on people that it was not trained on."""
 
-Candidates are residualised on covariates and scaled within each set of people, so a training study
-may use other units and codes than the cohort. Their linear, square and pairwise terms are then
-standardised and weighted: by the first principal component, or by an elastic net.
-"""
-
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from traitwise.errors import InputError
-from traitwise.stats.spray.basis import trait_basis
-from traitwise.stats.spray.geometry import Floats
-
-MIXINGS = (0.0, 0.5, 1.0)
-PENALTIES = np.logspace(0, -4, 13)  # for a standardised target
-FOLDS = 10
-MIN_TRAINING = 3 * FOLDS
-_CHUNK = 4096
-
-
-def scaled_residuals(values: Floats, covariates: Floats, names: list[str]) -> Floats:
-    """Each column of `[n, m]` less its fit on `[n, k]`, with variance 1; NaN stays NaN."""
-    out = np.full(values.shape, np.nan)
-    covered = ~np.isnan(covariates).any(axis=1)
-    for column, name in enumerate(names):
-        seen = covered & ~np.isnan(values[:, column])
-        observed = values[seen, column]
-        if observed.size == 0 or np.ptp(observed) == 0:
-            raise InputError(
-                f"{name!r} is constant or missing in all the people used for the synthetic "
-                "surrogate. Check the column, or leave it out."
-            )
-        centred, basis = observed - observed.mean(), trait_basis(covariates, seen)[seen]
-        residual = centred - basis @ (basis.T @ centred)
-        if residual.std() < 1e-6 * centred.std():
-            raise InputError(
-                f"The covariates determine {name!r}, which leaves nothing for a synthetic "
-                "surrogate. A predictor is a covariate or a candidate, never both."
-            )
-        out[seen, column] = residual / residual.std()
-    return out
+from traitwise.stats.rank_normal import inverse_normal
+from traitwise.stats.spray.traits import MIN_TRAINING, Floats, Transform
+from traitwise.stats.spray.weights import elastic_net, first_component, scaled_residuals
 
 
 @dataclass(frozen=True)
-class SurrogateWeights:
-    """The surrogate is the sum of `coefficient * (term - centre) / scale`.
+class People:
+    """A target `[n]`, candidates `[n, m]` and covariates `[n, k]`, each with NaN for missing."""
 
-    A term that needs a missing candidate takes its centre, so the target plays no part in filling.
-    """
+    target: Floats
+    candidates: Floats
+    covariates: Floats
 
-    factors: NDArray[np.intp]  # [terms, 2] candidates multiplied; -1 stands for the number one
-    centre: Floats
-    scale: Floats  # infinite for a constant term
-    coefficient: Floats
+    def __getitem__(self, rows: NDArray[np.bool_]) -> "People":
+        return People(self.target[rows], self.candidates[rows], self.covariates[rows])
 
-    def term_names(self, candidates: list[str]) -> list[str]:
-        return [" * ".join(candidates[i] for i in pair if i >= 0) for pair in self.factors]
+    @property
+    def trainable(self) -> NDArray[np.bool_]:
+        """Who has the target, every covariate and at least one candidate."""
+        lacking = np.isnan(self.candidates).all(axis=1) | np.isnan(self.covariates).any(axis=1)
+        return np.asarray(~lacking & ~np.isnan(self.target))
 
-    def standardised(self, residuals: Floats) -> Iterator[Floats]:
-        """The terms of a few thousand people at a time."""
-        for terms in _terms(residuals, self.factors):
-            yield np.nan_to_num((terms - self.centre) / self.scale, copy=False)
-
-    def predict(self, residuals: Floats) -> Floats:
-        """The surrogate; NaN for someone who has no candidate at all."""
-        values = np.concatenate([part @ self.coefficient for part in self.standardised(residuals)])
-        return np.where(np.isnan(residuals).all(axis=1), np.nan, values)
-
-
-def _terms(residuals: Floats, factors: NDArray[np.intp]) -> Iterator[Floats]:
-    for start in range(0, len(residuals), _CHUNK):
-        part = np.pad(residuals[start : start + _CHUNK], ((0, 0), (0, 1)), constant_values=1.0)
-        yield part[:, factors[:, 0]] * part[:, factors[:, 1]]
-
-
-def _unweighted(residuals: Floats, degree: int) -> SurrogateWeights:
-    candidates = range(residuals.shape[1])
-    products = combinations_with_replacement(candidates, 2) if degree == 2 else ()
-    factors = np.array([*((i, -1) for i in candidates), *products])
-    count, total, squares = sum(
-        np.stack([(~np.isnan(terms)).sum(0), np.nansum(terms, 0), np.nansum(terms**2, 0)])
-        for terms in _terms(residuals, factors)
-    )  # type: ignore[misc]
-    centre = total / np.maximum(count, 1)
-    variance = squares / np.maximum(count, 1) - centre**2
-    scale = np.sqrt(np.where(variance > 1e-10, variance, np.inf))
-    return SurrogateWeights(factors, centre, scale, np.zeros(len(factors)))
-
-
-def first_component(residuals: Floats, degree: int) -> tuple[SurrogateWeights, float]:
-    """Unsupervised weights for `scaled_residuals`, and the share of variance that they explain."""
-    weights = _unweighted(residuals, degree)
-    variances, vectors = np.linalg.eigh(sum(t.T @ t for t in weights.standardised(residuals)))
-    leading = vectors[:, -1] * np.sign(vectors[np.abs(vectors[:, -1]).argmax(), -1])
-    return replace(weights, coefficient=leading), float(variances[-1] / variances.sum())
+    def target_residuals(self, transform: Transform) -> Floats:
+        values = inverse_normal(self.target) if transform == "int" else self.target
+        return scaled_residuals(values[:, None], self.covariates, ["the target"])[:, 0]
 
 
 @dataclass(frozen=True)
-class Tuning:
-    """The elastic net's best setting and its cross-validated R²."""
+class SyntheticSurrogate:
+    """A surrogate and how it was made. Whoever is `used_in_training` must not be analysed."""
 
-    mixing: float
-    penalty: float
-    r_squared: float
-
-
-def _gram(weights: SurrogateWeights, residuals: Floats, target: Floats) -> Floats:
-    """The Gram matrix of [1, terms, target], which is all that fitting and scoring need."""
-    gram = np.zeros((len(weights.factors) + 2,) * 2)
-    for index, terms in enumerate(weights.standardised(residuals)):
-        outcome = target[index * _CHUNK : (index + 1) * _CHUNK]
-        rows = np.column_stack([np.ones(len(terms)), terms, outcome])
-        gram += rows.T @ rows
-    return gram
+    values: Floats
+    """One per cohort member; NaN for those used in training and those without any candidate."""
+    used_in_training: NDArray[np.bool_]
+    coefficients: pd.DataFrame
+    """term, centre, scale, coefficient."""
+    summary: dict[str, float]
+    """Always `held_out_correlation`, with the residualised target; then the fit's own figures."""
 
 
-def _paths(gram: Floats) -> Floats:
-    """Intercept and coefficients at every setting: `[1 + terms, mixings * penalties]`."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.linear_model import enet_path
-
-    means = gram[0, 1:] / gram[0, 0]
-    covariance = gram[1:, 1:] / gram[0, 0] - np.outer(means, means)
-    # A square root of the covariance is a tiny data set with the same objective as the real one.
-    variances, vectors = np.linalg.eigh(covariance)
-    data = (vectors * np.sqrt(np.maximum(variances, 0) * len(variances))).T
-    terms, target = np.asfortranarray(data[:, :-1]), data[:, -1].copy()
-    # Coordinate descent is unreliable without an L1 part, and ridge has a closed form.
-    variances, vectors = np.linalg.eigh(covariance[:-1, :-1])
-    rotated = vectors.T @ covariance[:-1, -1]
-    paths = [vectors @ (rotated[:, None] / (variances[:, None] + PENALTIES))]
-    with warnings.catch_warnings():
-        # Cross-validation scores the coefficients as they are, converged or not.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        for mixing in MIXINGS[1:]:
-            paths.append(enet_path(terms, target, l1_ratio=mixing, alphas=PENALTIES, tol=1e-6)[1])
-    slopes = np.hstack(paths)
-    return np.vstack([means[-1] - means[:-1] @ slopes, slopes])
+def draw_training(cohort: People, share: float, random: np.random.Generator) -> NDArray[np.bool_]:
+    """A random share of those who could train. Holding out anyone else would only waste them."""
+    eligible = np.flatnonzero(cohort.trainable)
+    chosen = np.zeros(len(cohort.target), bool)
+    chosen[random.choice(eligible, round(share * eligible.size), replace=False)] = True
+    return chosen
 
 
-def elastic_net(
-    residuals: Floats, target: Floats, degree: int, repeats: int, random: np.random.Generator
-) -> tuple[SurrogateWeights, Tuning]:
-    """Supervised weights, tuned by repeated cross-validation, from `scaled_residuals` of both."""
-    weights = _unweighted(residuals, degree)
-    whole = _gram(weights, residuals, target)
-    errors = np.zeros(len(MIXINGS) * len(PENALTIES))
-    for _ in range(repeats):
-        for rows in np.array_split(random.permutation(len(target)), FOLDS):
-            fold = _gram(weights, residuals[rows], target[rows])
-            contrast = np.vstack([_paths(whole - fold), -np.ones(len(errors))])
-            errors += (contrast * (fold @ contrast)).sum(axis=0)
-    slopes = _paths(whole)[1:]
-    best = int(np.where(slopes.any(axis=0), errors, np.inf).argmin())  # a constant is no surrogate
-    mixing, penalty = divmod(best, len(PENALTIES))
-    r_squared = 1 - errors[best] / (repeats * len(target) * target.var())
-    tuning = Tuning(MIXINGS[mixing], float(PENALTIES[penalty]), float(r_squared))
-    return replace(weights, coefficient=slopes[:, best]), tuning
+def synthesise(
+    cohort: People,
+    names: list[str],
+    training: People | None,
+    used_in_training: NDArray[np.bool_],
+    *,
+    degree: int,
+    repeats: int,
+    transform: Transform,
+    random: np.random.Generator,
+) -> SyntheticSurrogate:
+    """Unsupervised without `training`. `used_in_training` marks the cohort's members in it."""
+    analysed = cohort[~used_in_training]
+    if training is not None:
+        _require_people(training, analysed)
+    residuals = scaled_residuals(analysed.candidates, analysed.covariates, names)
+    if training is None:
+        weights, explained = first_component(residuals[~np.isnan(residuals).all(axis=1)], degree)
+        summary = {"variance_explained": explained}
+    else:
+        predictors = scaled_residuals(training.candidates, training.covariates, names)
+        outcome = training.target_residuals(transform)
+        weights, tuning = elastic_net(predictors, outcome, degree, repeats, random)
+        summary = {
+            "n_training": len(outcome),
+            "n_training_in_cohort": int(used_in_training.sum()),
+            "mixing": tuning.mixing,
+            "penalty": tuning.penalty,
+            "cross_validated_r2": tuning.r_squared,
+        }
+    values = np.full(len(cohort.target), np.nan)
+    values[~used_in_training] = weights.predict(residuals)
+    judged, correlation = analysed.trainable, np.nan
+    if judged.sum() > analysed.covariates.shape[1] + 3:
+        target = analysed[judged].target_residuals(transform)
+        correlation = float(np.corrcoef(values[~used_in_training][judged], target)[0, 1])
+    coefficients = pd.DataFrame(
+        {
+            "term": weights.term_names(names),
+            "centre": weights.centre,
+            "scale": weights.scale,
+            "coefficient": weights.coefficient + 0.0,
+        }
+    )
+    return SyntheticSurrogate(
+        values,
+        used_in_training,
+        coefficients[np.isfinite(weights.scale)].reset_index(drop=True),
+        {"held_out_correlation": correlation, **summary},
+    )
+
+
+def _require_people(training: People, analysed: People) -> None:
+    if len(training.target) < MIN_TRAINING:
+        raise InputError(
+            f"Only {len(training.target)} people can train the synthetic surrogate, which needs "
+            f"{MIN_TRAINING} with the target, a candidate and the covariates. Train on more "
+            "(synthetic.training, synthetic.training_share), or use neither key."
+        )
+    if len(analysed.target) == 0:
+        raise InputError(
+            "Everyone in the cohort is used to train the synthetic surrogate, which leaves no one "
+            "to analyse. Train on other people (synthetic.training), or on a share of the cohort "
+            "(synthetic.training_share)."
+        )

@@ -3,13 +3,18 @@
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from traitwise.errors import InputError
 from traitwise.stats.linear import covariate_basis, residualise
 from traitwise.stats.rank_normal import inverse_normal
-from traitwise.stats.spray.basis import MIN_SPARE_COMPLETE_CASES
-from traitwise.stats.spray.geometry import Floats
 
+MIN_SPARE_COMPLETE_CASES = 10
+"""Complete cases needed beyond their covariates' rank. The likelihood is unbounded below 3."""
+MIN_TRAINING = 30
+"""People needed to train a synthetic surrogate: three for each fold."""
+
+Floats = NDArray[np.float64]
 Transform = Literal["int", "none"]
 Pair = tuple[Floats, Floats]
 """The target's, then the surrogate's."""

@@ -1,0 +1,87 @@
+"""Prepare the scan of a `spray` analysis."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from traitwise.config.base import Covariates
+from traitwise.config.design import DesignSources
+from traitwise.config.spray import SprayAnalysis
+from traitwise.errors import InputError
+from traitwise.io.output import save_state, write_tsv
+from traitwise.stats.spray.scan import SprayModel
+from traitwise.steps.design import Design, load_design
+from traitwise.steps.spray_findings import describe_model, describe_synthetic
+from traitwise.steps.synthetic_surrogate import make_surrogate
+
+
+def prepare(
+    *,
+    settings: SprayAnalysis,
+    sources: DesignSources,
+    surrogate_covariates: Covariates | None,
+    missing: str,
+    seed: int,
+    model: Path,
+    findings: Path,
+    surrogate_table: Path | None = None,
+    coefficients: Path | None = None,
+) -> None:
+    """The last two outputs belong to a synthetic surrogate."""
+    designs = _load_designs(settings, sources, surrogate_covariates)
+    target, made = designs[0].traits[settings.target], None
+    if settings.synthetic is None:
+        surrogate = designs[1].traits[settings.surrogate_traits()[0]]
+    else:
+        assert surrogate_table is not None and coefficients is not None
+        samples = designs[0].samples
+        made = make_surrogate(
+            settings.synthetic,
+            settings.target,
+            designs[0].traits | designs[1].traits,
+            samples,
+            surrogate_covariates,
+            settings.transform,
+            seed,
+        )
+        target, surrogate = np.where(made.used_in_training, np.nan, target), made.values
+        trained = made.used_in_training.astype(int)
+        table = samples[["FID", "IID"]].assign(surrogate=surrogate, used_in_training=trained)
+        write_tsv(table, surrogate_table)
+        write_tsv(made.coefficients, coefficients)
+    try:
+        fitted = SprayModel(
+            settings.target,
+            (target, surrogate),
+            (designs[0].covariates, designs[1].covariates),
+            transform=settings.transform,
+            inference=settings.inference,
+            coding=settings.coding,
+            missing=missing,
+        )
+    except InputError as error:
+        left_out = int(made.used_in_training.sum()) if made else 0
+        after = f", without the {left_out:,} people used in training" if left_out else ""
+        other = settings.surrogate or "a synthetic surrogate"
+        raise InputError(f"SPRAY of {settings.target} with {other}{after}: {error}") from None
+    save_state(fitted, model)
+    found = describe_model(fitted, settings, designs)
+    if made and coefficients:
+        describe_synthetic(found, made, settings, coefficients)
+    found.write(findings)
+
+
+def _load_designs(
+    settings: SprayAnalysis, sources: DesignSources, surrogate_covariates: Covariates | None
+) -> tuple[Design, Design]:
+    """The target's design and the surrogate's: lacking one trait's covariate costs only that trait."""
+    if surrogate_covariates != sources.covariates:
+        own = sources.model_copy(update={"covariates": surrogate_covariates})
+        return load_design(sources, [settings.target]), load_design(
+            own, settings.surrogate_traits()
+        )
+    design = load_design(sources, settings.trait_names())
+    others = {name: design.traits[name] for name in settings.surrogate_traits()}
+    target = {settings.target: design.traits[settings.target]}
+    return replace(design, traits=target), replace(design, traits=others)
