@@ -7,6 +7,13 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from traitwise.config.atr import AtrRecoverAnalysis
 from traitwise.config.base import Analysis, Covariates, InputFile, Name, SampleTable, Section
+from traitwise.config.downstream import (
+    AmongHits,
+    AssociationAnalysis,
+    InteractionsAnalysis,
+    PredictionAnalysis,
+    ScoreInteractionAnalysis,
+)
 from traitwise.config.eqtl import EqtlAnalysis
 from traitwise.config.genotypes import GenotypesConfig
 from traitwise.config.int_tests import IntAnalysis
@@ -27,6 +34,10 @@ AnyAnalysis = Annotated[
     | LsImputeAnalysis
     | MultitraitAnalysis
     | AtrRecoverAnalysis
+    | InteractionsAnalysis
+    | AssociationAnalysis
+    | ScoreInteractionAnalysis
+    | PredictionAnalysis
     | SetsAnalysis,
     Field(discriminator="method"),
 ]
@@ -103,6 +114,8 @@ class StudyConfig(Section):
             raise ValueError("it names covariates, but `covariates.path` is not set")
         if (analysis.pcs or 0) > self.pca.components:
             raise ValueError(f"`pcs` is above `pca.components`, which is {self.pca.components}")
+        if isinstance(analysis, AmongHits):
+            analysis.scan_table(self.analyses)
         covariates = self.covariates_of(analysis)
         shared = covariates and table and covariates.path.resolve() == table.path.resolve()
         if shared and covariates and covariates.columns is None:

@@ -1,0 +1,135 @@
+"""Interactions, column tests and prediction, for observed and imputed traits alike."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from traitwise.api import arrays
+from traitwise.errors import InputError
+from traitwise.kernels.blocks import Block
+from traitwise.stats.downstream.forest import Prediction, Training, hold_out
+from traitwise.stats.downstream.pairs import pair_interactions
+from traitwise.stats.downstream.selection import mean_filled
+from traitwise.stats.downstream.terms import ColumnTests, ScoreInteractionTests, term_table
+
+__all__ = ["column_tests", "forest_prediction", "score_interactions", "snp_interactions"]
+
+
+def snp_interactions(
+    genotypes: ArrayLike, trait: ArrayLike, *, covariates: ArrayLike | None = None, threads: int = 1
+) -> pd.DataFrame:
+    """Test the product of each pair of `genotypes` (samples x variants), beside both main effects.
+
+    A row per pair: `first` and `second` are column numbers, or labels for a DataFrame.
+    """
+    arrays.same_people(genotypes, trait, covariates)
+    used, y, x = _complete(trait, covariates)
+    dosages = np.vstack([mean_filled(block) for block in _blocks(genotypes, used)])
+    if len(dosages) < 2:
+        raise InputError("genotypes must have at least two variants.")
+    table = pair_interactions(dosages, y, x, threads)
+    if isinstance(genotypes, pd.DataFrame):
+        table |= {side: genotypes.columns.to_numpy()[table[side]] for side in ("first", "second")}
+    return _frame(table)
+
+
+def column_tests(
+    values: ArrayLike, trait: ArrayLike, *, covariates: ArrayLike | None = None
+) -> pd.DataFrame:
+    """The linear and the quadratic test of each of `values` (samples x columns, NaN if missing)."""
+    arrays.same_people(values, trait, covariates)
+    used, y, x = _complete(trait, covariates)
+    return _each_column(ColumnTests(y, x), values, "values", used)
+
+
+def score_interactions(
+    score: ArrayLike,
+    environment: ArrayLike,
+    trait: ArrayLike,
+    *,
+    covariates: ArrayLike | None = None,
+    interacting: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """Test `score` x each column of `environment`.
+
+    `interacting` are further covariates, such as age and sex, that also interact with the score
+    and with the environment. `covariates`, such as principal components, only adjust.
+    """
+    arrays.same_people(score, environment, trait, covariates, interacting)
+    n_samples = len(arrays.vector(trait, "trait"))
+    scores = arrays.vector(score, "score", n_samples)
+    partners = arrays.matrix(interacting, "interacting", n_samples)
+    used, y, x = _complete(trait, covariates, scores, partners)
+    model = ScoreInteractionTests(y, x, scores[used], partners[used])
+    return _each_column(model, environment, "environment", used)
+
+
+def forest_prediction(
+    genotypes: ArrayLike,
+    trait: ArrayLike,
+    *,
+    covariates: ArrayLike | None = None,
+    max_p: float = 1.0,
+    held_out: float = 0.3,
+    trees: int = 500,
+    min_leaf: int = 5,
+    seed: int = 1,
+    threads: int = 1,
+) -> Prediction:
+    """Train a random forest on the variants that reach `max_p` in training, and score the rest.
+
+    Choosing variants beforehand in the same people overstates the accuracy: use `max_p`.
+    """
+    if not (0 < held_out < 1 and 0 < max_p <= 1 and trees >= 1 and min_leaf >= 1):
+        raise InputError("held_out and max_p must lie in (0, 1]; trees and min_leaf be positive.")
+    arrays.same_people(genotypes, trait, covariates)
+    used, y, x = _complete(trait, covariates)
+    split = hold_out(used.size, held_out, seed)
+    training, masks, parts = Training(y, x, split[used]), [], []
+    for block in _blocks(genotypes, used):
+        masks.append(training.neg_log10_p(block) >= -np.log10(max_p))
+        parts.append(mean_filled(block)[masks[-1]])
+    chosen = np.concatenate(masks)
+    if not chosen.any():
+        raise InputError(f"No variant reaches max_p = {max_p:g} in the training samples.")
+    fit = training.fit(np.vstack(parts), trees=trees, min_leaf=min_leaf, seed=seed, threads=threads)
+    importance = np.zeros(chosen.size)
+    importance[chosen] = fit.importance
+    return replace(fit, held_out=split & used, importance=importance)
+
+
+def _complete(
+    trait: ArrayLike, covariates: ArrayLike | None, *others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Who has everything, and their trait and covariates."""
+    y = arrays.vector(trait, "trait")
+    x = arrays.matrix(covariates, "covariates", y.size)
+    used = ~np.isnan(np.column_stack([y, x, *others])).any(axis=1)
+    if used.sum() <= x.shape[1] + 4 or np.ptp(y[used]) == 0:
+        raise InputError(f"trait has {used.sum()} usable values: too few, or all alike.")
+    return used, y[used], x[used]
+
+
+def _blocks(genotypes: ArrayLike, used: np.ndarray) -> list[Block]:
+    people = np.flatnonzero(used)
+    return [block.take(people) for block in arrays.genotype_blocks(genotypes, used.size)]
+
+
+def _each_column(
+    model: ColumnTests | ScoreInteractionTests, values: Any, what: str, used: np.ndarray
+) -> pd.DataFrame:
+    columns = arrays.matrix(values, what, used.size)[used].T
+    if not len(columns):
+        raise InputError(f"{what} has no columns.")
+    names = list(values.columns if isinstance(values, pd.DataFrame) else range(len(columns)))
+    return _frame(term_table(model, names, [model(column) for column in columns]))
+
+
+def _frame(table: dict[str, np.ndarray]) -> pd.DataFrame:
+    frame = pd.DataFrame(table)
+    place = frame.columns.get_loc("neg_log_10_p_value")
+    frame.insert(place, "p_value", 10 ** -frame["neg_log_10_p_value"])
+    return frame

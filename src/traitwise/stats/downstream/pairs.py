@@ -1,0 +1,115 @@
+"""SNP x SNP interactions: the t-test of g₁g₂ in y ~ X + g₁ + g₂ + g₁g₂, for all pairs.
+
+Ren (dissertation), section 2.4.4, with covariates added. Every sum over samples that a pair's
+regression needs is an entry of a weighted Gram matrix, so the work is matrix products.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from traitwise.kernels.jit import parallel_map
+from traitwise.stats.downstream.terms import COLLINEAR, BaseModel, passes_bonferroni
+from traitwise.stats.pvalues import neg_log10_t
+
+_TILE_ROWS = 768
+"""The height of the left factor of each product: first variants x weights."""
+_TILE_SAMPLES = 1024
+_COLUMNS = {
+    **dict.fromkeys(("first", "second"), int),
+    **dict.fromkeys(("r", "beta", "standard_error", "neg_log_10_p_value"), float),
+    "n": int, "significant": bool, "note": object,
+}
+
+
+class _Pairs:
+    def __init__(self, dosages: np.ndarray, base: BaseModel) -> None:
+        self.dosages, self.means = dosages, dosages.mean(axis=1, dtype=np.float64)
+        self.weights = np.ascontiguousarray(np.vstack([base.q.T, base.residuals]))
+        self.yy, self.df = base.residuals @ base.residuals, dosages.shape[1] - base.q.shape[1] - 3
+        self.exact = self.yy <= base.least_squares
+        cross, self.squares = np.zeros((len(dosages), len(self.weights))), np.zeros(len(dosages))
+        for g, weights in self._tiles(0):
+            cross += g @ weights.T
+            self.squares += np.einsum("ij,ij->i", g, g)
+        self.gq, self.gy = cross[:, :-1], cross[:, -1]
+        self.gg = self.squares - np.einsum("ij,ij->i", self.gq, self.gq)
+
+    def _tiles(self, first: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for start in range(0, self.dosages.shape[1], _TILE_SAMPLES):
+            part = slice(start, start + _TILE_SAMPLES)
+            yield self.dosages[first:, part] - self.means[first:, None], self.weights[:, part]
+
+    def _sums(self, first: int, height: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For p = gᵢgⱼ, as planes of i by j: p'w for each weight and then p'gᵢ; p'gⱼ; p'p."""
+        width = len(self.dosages) - first
+        weighted, squared = (
+            np.zeros(((len(self.weights) + 1) * height, width)),
+            np.zeros((2 * height, width)),
+        )
+        for g, weights in self._tiles(first):
+            own = g[:height]
+            left = np.concatenate([weights[:, None, :] * own, (own * own)[None]])
+            weighted += left.reshape(len(weighted), -1) @ g.T
+            squared += np.vstack([own, left[-1]]) @ (g * g).T
+        return weighted.reshape(-1, height, width), squared[:height], squared[height:]
+
+    def test(self, rows: range) -> dict[str, np.ndarray]:
+        """The pairs of `rows` with every later variant."""
+        weighted, p_second, pp = self._sums(rows.start, len(rows))
+        a, b = np.triu_indices(len(rows), 1, weighted.shape[2])
+        i, j = a + rows.start, b + rows.start
+        pq, py, size = weighted[:-2, a, b].T, weighted[-2, a, b], pp[a, b]
+        plain = pq[:, 0] / self.weights[0, 0]  # the basis starts with the intercept
+
+        def adjusted(total: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+            return total - np.einsum("ij,ij->i", one, other)
+
+        ij = adjusted(plain, self.gq[i], self.gq[j])
+        pi, pj = (
+            adjusted(weighted[-1, a, b], pq, self.gq[i]),
+            adjusted(p_second[a, b], pq, self.gq[j]),
+        )
+        tt, ii, iy = adjusted(size, pq, pq), self.gg[i], self.gy[i]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # Eliminate the first variant, then what is left of the second.
+            jj, pj, jy = self.gg[j] - ij**2 / ii, pj - ij * pi / ii, self.gy[j] - ij * iy / ii
+            tt = tt - pi**2 / ii - pj**2 / jj
+            ty = py - pi * iy / ii - pj * jy / jj
+            left = self.yy - iy**2 / ii - jy**2 / jj - ty**2 / tt
+            separate = (ii > COLLINEAR * self.squares[i]) & (jj > COLLINEAR * self.squares[j])
+            faults = {
+                "too_few_samples": np.full(i.size, self.df < 1),
+                "no_variation": self.squares[i] * self.squares[j] == 0,
+                "collinear": ~(separate & (tt > COLLINEAR * size)),
+                "exact_fit": self.exact | (left < 1e-13 * self.yy),
+            }
+            note = np.select(list(faults.values()), list(faults), "").astype(object)
+            tt = np.where(note == "", tt, np.nan)
+            beta, error = ty / tt, np.sqrt(left / self.df / tt)
+            r = plain / np.sqrt(self.squares[i] * self.squares[j])
+        return {
+            "first": i,
+            "second": j,
+            "r": r,
+            "beta": beta,
+            "standard_error": error,
+            "note": note,
+        }
+
+
+def pair_interactions(
+    dosages: np.ndarray, trait: np.ndarray, covariates: np.ndarray, threads: int = 1
+) -> dict[str, np.ndarray]:
+    """A row per pair of `dosages` [variants, samples], in order. Nothing may be missing."""
+    pairs = _Pairs(dosages, BaseModel(trait, covariates))
+    height = max(1, min(_TILE_ROWS // len(pairs.weights), 128))
+    tiles = [range(i, min(i + height, len(dosages))) for i in range(0, len(dosages), height)]
+    if not tiles:
+        return {name: np.empty(0, kind) for name, kind in _COLUMNS.items()}
+    parts = parallel_map(pairs.test, tiles, threads)
+    table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    log_p = neg_log10_t(table["beta"] / table["standard_error"], max(pairs.df, 1))
+    table |= {"neg_log_10_p_value": log_p, "n": np.full(log_p.size, trait.size)}
+    table |= {"significant": passes_bonferroni(log_p)}
+    return {name: table[name] for name in _COLUMNS}

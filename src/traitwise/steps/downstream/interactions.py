@@ -1,0 +1,69 @@
+"""SNP x SNP interactions among the top variants of a scan."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from traitwise.config.design import DesignSources
+from traitwise.config.downstream import InteractionsAnalysis
+from traitwise.findings import Exhibit
+from traitwise.io.genotypes import Genotypes
+from traitwise.io.results import VARIANT_COLUMNS
+from traitwise.report.downstream_figures import pair_figure
+from traitwise.report.style import save_figure
+from traitwise.stats.downstream.pairs import pair_interactions
+from traitwise.steps.downstream import common
+
+_NEARBY = 1_000_000
+
+
+def run(
+    *,
+    settings: InteractionsAnalysis,
+    sources: DesignSources,
+    trait_name: str,
+    scan: Path,
+    index: Path,
+    variants: Path,
+    table: Path,
+    top: Path,
+    figure: Path,
+    findings: Path,
+    pdf: bool = False,
+    threads: int = 1,
+    mem_mb: float | None = None,
+) -> None:
+    people, genotypes = common.load_analysed(settings, sources, trait_name), Genotypes(index)
+    found, hits = people.found, common.scan_hits(scan, variants, settings.max_p)
+    rows, dosages = common.load_thinned(genotypes, hits, people, settings, mem_mb)
+    sites = genotypes.variants(rows, list(VARIANT_COLUMNS))
+    tests = pd.DataFrame(pair_interactions(dosages, people.trait, people.covariates, threads))
+    first, second = (sites.iloc[tests[side]].reset_index(drop=True) for side in ("first", "second"))
+    statistics = tests.drop(columns=["first", "second"])
+    pairs = pd.concat([first.add_suffix("_1"), second.add_suffix("_2"), statistics], axis=1)
+    common.write_tests(pairs, table, top, found, f"{trait_name}: SNP x SNP interactions")
+    save_figure(pair_figure(tests, sites["chromosome"].to_numpy(), trait_name), figure, pdf)
+
+    found.facts[f"Top variants for {trait_name}"] = f"{hits.size:,}; {rows.size:,} after thinning"
+    found.facts[f"Pairs for {trait_name}"] = common.count_tests(pairs)
+    caption = "The strongest pair in each cell, and all pairs against the null. Dashed: Bonferroni."
+    found.figures.append(Exhibit(f"{trait_name}: SNP x SNP interactions", figure, caption))
+    if rows.size < 2:
+        found.warnings.append(f"{scan.name} has fewer than two distinct variants to pair (max_p).")
+    distance = np.abs(first["base_pair_location"] - second["base_pair_location"])
+    nearby = (
+        pairs["significant"] & (first["chromosome"] == second["chromosome"]) & (distance < _NEARBY)
+    )
+    if nearby.any():
+        found.warnings.append(
+            f"{nearby.sum():,} significant pairs for {trait_name} lie within 1 Mb. Two nearby "
+            "variants can seem to interact by together tagging one additive causal variant."
+        )
+    found.methods = (
+        f"Variants with p ≤ {settings.max_p:g} were thinned at |r| > {settings.max_correlation:g}. "
+        f"For each pair, {common.model_phrase(settings)} was regressed on the covariates, both "
+        "dosages (missing calls set to the mean) and their product, which was tested by its t "
+        "statistic with a Bonferroni correction at 0.05."
+    )
+    found.write(findings)

@@ -1,0 +1,46 @@
+"""A polygenic score of the retained samples, from the effects of listed variants."""
+
+from pathlib import Path
+
+import numpy as np
+
+from traitwise.config.sumstats import Sumstats
+from traitwise.findings import Findings
+from traitwise.io.genotypes import Genotypes
+from traitwise.io.output import save_state, write_tsv
+from traitwise.io.results import VARIANT_COLUMNS
+from traitwise.io.sumstats import harmonise, read_sumstats
+from traitwise.kernels.jit import parallel_iter
+from traitwise.stats.downstream.score import weighted_sum
+from traitwise.steps.cohort import retained_samples
+from traitwise.steps.variant_qc import kept_variants
+
+
+def run(
+    *,
+    weights: Sumstats,
+    index: Path,
+    samples: Path,
+    variants: Path,
+    table: Path,
+    score: Path,
+    findings: Path,
+    threads: int = 1,
+) -> None:
+    genotypes, retained = Genotypes(index), retained_samples(samples)
+    kept = kept_variants(variants, [*VARIANT_COLUMNS, "effect_allele_frequency"])
+    matched = harmonise(read_sumstats(weights), kept)
+    effects, positions = matched.table["beta"], retained.index.to_numpy()
+
+    def part(rows: np.ndarray) -> np.ndarray:
+        return weighted_sum(genotypes.read(rows, positions), effects.loc[rows].to_numpy())
+
+    blocks = genotypes.block_rows(effects.index.to_numpy(), positions.size)
+    values = sum(parallel_iter(part, blocks, threads), np.zeros(positions.size))
+    save_state(values, score)
+    write_tsv(retained[["FID", "IID"]].assign(score=values), table)
+    methods = (
+        f"The polygenic score summed the effects of {effects.size:,} variants of "
+        f"{weights.path.name} times their dosages, with missing calls set to the mean."
+    )
+    Findings(matched.facts(), list(matched.warnings), methods=methods).write(findings)
