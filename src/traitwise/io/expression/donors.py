@@ -1,0 +1,97 @@
+"""From the samples of a tissue to genotyped donors."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from traitwise.errors import InputError
+from traitwise.io.sample_ids import among, describe_sides, likely_cause
+from traitwise.io.tables import Table, examples
+
+_GTEX = re.compile(r"GTEX-[^-]+(?=-)")
+_SAMPLE_NAMES = ("sample", "sample_id", "SAMPID")
+_DONOR_NAMES = ("donor", "donor_id", "participant", "participant_id", "subject_id", "SUBJID", "IID")
+_LITTLE_OVERLAP = 0.05
+_NOTABLE_LOSS = 0.02
+
+
+class Donors:
+    """The genotyped people (FID, IID), and the rules that lead to them from a sample ID."""
+
+    def __init__(
+        self, people: pd.DataFrame, sample_map: Path | None = None, pattern: str | None = None
+    ) -> None:
+        self.people = people
+        self._genotyped = set(people["IID"])
+        self._table = _read_map(sample_map, self._genotyped) if sample_map else {}
+        self._pattern = re.compile(pattern) if pattern else None
+
+    def of(self, sample: str) -> str:
+        """The donor's ID, which need not be genotyped."""
+        if sample in self._table:
+            return self._table[sample]
+        if self._pattern and (found := self._pattern.search(sample)):
+            return found[min(self._pattern.groups, 1)] or sample
+        if sample not in self._genotyped and (found := _GTEX.match(sample)):
+            return found[0]
+        return sample
+
+    def count(self, samples: Sequence[str]) -> int:
+        """How many of the samples have a genotyped donor."""
+        return sum(self.of(sample) in self._genotyped for sample in samples)
+
+    def locate(self, samples: Sequence[str], path: Path) -> np.ndarray:
+        """For each sample its donor's position in `people`, or -1."""
+        ours = self.people["IID"]
+        theirs = pd.Series([self.of(sample) for sample in samples], dtype=str)
+        shared = ours.duplicated(keep=False).to_numpy()
+        if len(clash := theirs[among(theirs, ours[shared])]):
+            raise InputError(
+                f"{path}: ID {examples(clash)} belongs to several genotyped samples. "
+                "Give each its own IID in the genotypes."
+            )
+        rows = np.append(np.flatnonzero(~shared), -1)[pd.Index(ours[~shared]).get_indexer(theirs)]
+        self._require_overlap(theirs, rows, path)
+        twice = theirs[theirs.duplicated() & (rows >= 0)]
+        if len(twice):
+            both = np.array(samples, object)[theirs == twice.iloc[0]]
+            raise InputError(
+                f"{path}: donor {examples(twice[:1])} has several samples ({examples(both)}). "
+                "Keep one sample per donor in each tissue."
+            )
+        return rows
+
+    def _require_overlap(self, theirs: pd.Series, rows: np.ndarray, path: Path) -> None:
+        strangers = pd.DataFrame({"IID": theirs[rows < 0]})
+        absent = self.people[~np.isin(np.arange(len(self.people)), rows)]
+        cause, lost = likely_cause(strangers, absent)
+        matched, smaller = (rows >= 0).sum(), min(len(theirs), len(self.people))
+        if matched <= _LITTLE_OVERLAP * smaller or lost > _NOTABLE_LOSS * smaller:
+            remedy = cause or "Map samples to donors with sample_map or donor_pattern."
+            raise InputError(
+                f"{path}: {matched:,} of {len(theirs):,} samples match the {len(self.people):,} "
+                f"genotyped people. {describe_sides(strangers, absent)} {remedy}"
+            )
+
+
+def _read_map(path: Path, genotyped: set[str]) -> dict[str, str]:
+    table = Table(path, header=None, expect=[*_SAMPLE_NAMES, *_DONOR_NAMES])
+    columns = [table.find(_SAMPLE_NAMES), table.find(_DONOR_NAMES)]
+    if None in columns:
+        # A first line of unknown names maps a sample that doesn't exist, which is harmless.
+        table, columns = Table(path, header=False), ["0", "1"]
+        if len(table.names) < 2:
+            raise InputError(f"{path}: two columns are needed, sample and then donor (sample_map).")
+    frame = table.read([str(column) for column in columns]).drop_duplicates()
+    samples, donors = frame.iloc[:, 0], frame.iloc[:, 1]
+    if len(twice := samples[samples.duplicated()]):
+        swapped = samples.isin(genotyped).sum() > donors.isin(genotyped).sum()
+        remedy = "Put the sample first and the donor second" if swapped else "Keep one"
+        raise InputError(
+            f"{path}, line {twice.index[0]}: sample {examples(twice[:1])} is given a second "
+            f"donor. {remedy} (sample_map)."
+        )
+    return dict(zip(samples, donors, strict=True))

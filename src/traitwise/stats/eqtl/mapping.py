@@ -1,0 +1,226 @@
+"""Map a batch of neighbouring genes, streaming their variants in tiles of bounded size."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from traitwise.stats.eqtl.marginal import (
+    MIN_FREEDOM,
+    Adjusted,
+    Marginal,
+    fill_missing,
+    permutation_orders,
+)
+from traitwise.stats.eqtl.windows import covered
+
+if TYPE_CHECKING:
+    from traitwise.stats.spray.basis import JointBasis
+    from traitwise.stats.spray.pairs import Projected
+
+TILE_VALUES = 1 << 21
+ESTIMATES = ("slope", "slope_se", "neg_log_10_p_value")
+
+Columns = dict[str, np.ndarray]
+Reader = Callable[[np.ndarray], np.ndarray]
+"""From variant numbers to dosages [variants, donors], with NaN for missing calls."""
+
+_orders = lru_cache(maxsize=2)(permutation_orders)
+
+
+class PairNote(IntEnum):
+    NONE = 0
+    NO_VARIATION = 1
+    BELOW_MIN_MAF = 2
+    SPRAY_NOT_FITTED = 3
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 1
+    gene_permutations: int = 1000
+    min_maf: float = 0.0
+    inference: Literal["kenward_roger", "wald"] = "kenward_roger"
+
+
+@dataclass(frozen=True)
+class Tissue:
+    """`values` [genes, donors] is NaN where unobserved; `covariates` [donors, k] may be there."""
+
+    values: np.ndarray
+    covariates: np.ndarray
+
+
+@dataclass
+class MappedGene:
+    """One gene's results. Those of a gene that can't be tested are only a note."""
+
+    note: str = ""
+    n: int = 0
+    n_surrogate: int = 0
+    freedom: int = 0
+    pairs: Columns = field(default_factory=dict)
+    """variant, af, ma_samples, ma_count, note, `ESTIMATES`; and SPRAY's, prefixed `spray_`."""
+    maxima: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """The largest squared partial correlation of each permutation."""
+
+
+@dataclass
+class _Gene:
+    result: MappedGene
+    window: tuple[int, int]
+    residual: np.ndarray
+    outcomes: "Projected | None"
+    tiles: list[Columns] = field(default_factory=list)
+
+
+@dataclass
+class _Group:
+    """Genes that are observed in the same donors, and so share the adjusted variants."""
+
+    marginal: Marginal
+    joint: "JointBasis | None"
+    note: str
+    genes: list[_Gene] = field(default_factory=list)
+
+
+def map_genes(
+    read: Reader, windows: np.ndarray, target: Tissue, surrogate: Tissue | None, settings: Settings
+) -> list[MappedGene]:
+    """Test each gene against its range of variants, `windows` [genes, 2]."""
+    groups: dict[bytes, _Group] = {}
+    results = [_enrol(groups, i, window, target, surrogate) for i, window in enumerate(windows)]
+    genes = [gene for group in groups.values() for gene in group.genes]
+    needed = covered(np.array([gene.window for gene in genes]))
+    size = _tile_size(target.values.shape[1])
+    for variants in np.array_split(needed, -(-len(needed) // size)) if genes else ():
+        dosages = read(variants)
+        for group in groups.values():
+            _map_tile(group, variants, dosages, settings)
+    for gene in genes:
+        tiles = gene.tiles
+        gene.result.pairs = {name: np.concatenate([t[name] for t in tiles]) for name in tiles[0]}
+    return results
+
+
+def working_bytes(n_donors: int, settings: Settings) -> int:
+    """Roughly the memory of one `map_genes` call, apart from its results."""
+    permuted = settings.gene_permutations * (16 * n_donors + 8192)
+    return permuted + 6 * 8 * n_donors * _tile_size(n_donors)
+
+
+def _tile_size(n_donors: int) -> int:
+    return max(256, TILE_VALUES // n_donors)
+
+
+def _enrol(
+    groups: dict[bytes, _Group],
+    index: int,
+    window: np.ndarray,
+    target: Tissue,
+    surrogate: Tissue | None,
+) -> MappedGene:
+    seen = [~np.isnan(tissue.values[index]) for tissue in (target, surrogate) if tissue]
+    result = MappedGene(n=int(seen[0].sum()))
+    if window[0] >= window[1]:
+        result.note = "no cis variants"
+        return result
+    key = np.concatenate(seen).tobytes()
+    if key not in groups:
+        groups[key] = _new_group(seen, target, surrogate)
+    group = groups[key]
+    if group.marginal.freedom < MIN_FREEDOM:
+        result.note = "observed in too few donors"
+    elif (residual := group.marginal.residual(target.values[index])) is None:
+        result.note = "constant expression"
+    else:
+        result.freedom, result.note, outcomes = group.marginal.freedom, group.note, None
+        if group.joint and surrogate:
+            outcomes = _outcomes(group.joint, target.values[index], surrogate.values[index])
+            if outcomes is None:
+                result.note = "constant in the surrogate tissue"
+            else:
+                result.n_surrogate = int(seen[1].sum())
+        group.genes.append(_Gene(result, (window[0], window[1]), residual, outcomes))
+    return result
+
+
+def _new_group(seen: list[np.ndarray], target: Tissue, surrogate: Tissue | None) -> _Group:
+    marginal = Marginal(seen[0], target.covariates)
+    if surrogate is None:
+        return _Group(marginal, None, "")
+    if not seen[1].any():
+        return _Group(marginal, None, "not expressed in the surrogate tissue")
+    from traitwise.stats.spray.basis import TooFewCompleteCases, joint_basis
+
+    try:
+        joint = joint_basis(seen[0], seen[1], target.covariates, surrogate.covariates)
+    except TooFewCompleteCases:
+        return _Group(marginal, None, "too few donors with both tissues")
+    return _Group(marginal, joint, "")
+
+
+def _outcomes(joint: "JointBasis", target: np.ndarray, surrogate: np.ndarray) -> "Projected | None":
+    from traitwise.stats.spray.pairs import project_outcomes
+
+    left = joint.residuals(1, surrogate[None]).std()
+    if np.nanmax(surrogate) == np.nanmin(surrogate) or left < 1e-5 * np.nanstd(surrogate):
+        return None
+    return project_outcomes(joint, target[None], surrogate[None])
+
+
+def _map_tile(group: _Group, variants: np.ndarray, dosages: np.ndarray, settings: Settings) -> None:
+    ranges = np.searchsorted(variants, [gene.window for gene in group.genes]).reshape(-1, 2)
+    present = np.flatnonzero(ranges[:, 0] < ranges[:, 1])
+    if not present.size:
+        return
+    low, high = ranges[present, 0].min(), ranges[present, 1].max()
+    variants, dosages, marginal = variants[low:high], dosages[low:high], group.marginal
+    adjusted = marginal.adjust(dosages, settings.min_maf)
+    projected = _project(group.joint, dosages) if group.joint else None
+    orders = _orders(len(marginal.donors), settings.gene_permutations, settings.seed)
+    for index in present:
+        gene, rows = group.genes[index], slice(*(ranges[index] - low))
+        pairs = {"variant": variants[rows], **_describe(adjusted, rows)}
+        pairs |= marginal.test(adjusted, rows, gene.residual)
+        if group.joint and projected and gene.outcomes:
+            _add_spray(pairs, group.joint, projected[rows], gene.outcomes, settings)
+        maxima = marginal.permuted_maxima(adjusted, rows, gene.residual, orders)
+        gene.result.maxima = np.maximum(gene.result.maxima, maxima) if gene.tiles else maxima
+        gene.tiles.append(pairs)
+
+
+def _describe(adjusted: Adjusted, rows: slice) -> Columns:
+    note = np.where(np.isnan(adjusted.lengths[rows]), PairNote.NO_VARIATION, PairNote.NONE)
+    note[adjusted.rare[rows]] = PairNote.BELOW_MIN_MAF
+    counts = {name: values[rows] for name, values in adjusted.counts.items()}
+    return {**counts, "note": note.astype(np.int8)}
+
+
+def _project(joint: "JointBasis", dosages: np.ndarray) -> "Projected":
+    from traitwise.stats.spray.pairs import project_variants
+
+    if np.isnan(dosages).any():
+        donors, dosages = np.concatenate(joint.strata), dosages.copy()
+        dosages[:, donors] = fill_missing(dosages[:, donors])
+    return project_variants(joint, dosages)
+
+
+def _add_spray(
+    pairs: Columns,
+    joint: "JointBasis",
+    variants: "Projected",
+    outcomes: "Projected",
+    settings: Settings,
+) -> None:
+    from traitwise.stats.spray.pairs import fit_pairs
+
+    fit = fit_pairs(joint, variants, outcomes, settings.inference)
+    testable = pairs["note"] == PairNote.NONE
+    estimates = (fit.beta, fit.standard_error, fit.neg_log10_p())
+    for name, values in zip(ESTIMATES, estimates, strict=True):
+        pairs[f"spray_{name}"] = np.where(testable, values, np.nan)
+    pairs["note"][testable & np.isnan(estimates[2])] = PairNote.SPRAY_NOT_FITTED

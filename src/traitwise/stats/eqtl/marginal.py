@@ -1,0 +1,128 @@
+"""The marginal test of a gene against its variants, and its best statistic under permutation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from traitwise.seeds import generator
+from traitwise.stats.linear import covariate_basis, residualise
+from traitwise.stats.pvalues import neg_log10_t
+
+MIN_FREEDOM = 5
+_EXPLAINED = 1e-9  # a vector that keeps less of its variance after adjustment is constant
+_ROWS_PER_PRODUCT = 1024  # keeps the table of permuted correlations in cache
+
+
+def fill_missing(dosages: np.ndarray) -> np.ndarray:
+    """[variants, donors] with each variant's mean for NaN; 0 if it has no calls."""
+    missing = np.isnan(dosages)
+    if not missing.any():
+        return dosages
+    means = np.nansum(dosages, axis=1) / np.maximum((~missing).sum(axis=1), 1)
+    return np.where(missing, means[:, None], dosages)
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """A run of variants after adjustment for covariates. Untestable ones are zero."""
+
+    units: np.ndarray  # [variants, donors], of length 1
+    lengths: np.ndarray  # before scaling; NaN if untestable
+    rare: np.ndarray
+    counts: dict[str, np.ndarray]  # af, ma_samples, ma_count
+    twin: np.ndarray  # the nearest earlier variant in perfect LD with this one, or -1
+
+
+class Marginal:
+    """Least squares among the donors in whom a gene is observed."""
+
+    def __init__(self, seen: np.ndarray, covariates: np.ndarray) -> None:
+        self.donors = np.flatnonzero(seen)
+        n = len(self.donors)
+        self.basis = covariate_basis(covariates[seen]).q if n > 1 else np.ones((n, 1))
+        self.freedom = n - self.basis.shape[1] - 1
+
+    def residual(self, expression: np.ndarray) -> np.ndarray | None:
+        """A gene's adjusted expression, or None if nothing is left of it."""
+        values = expression[self.donors]
+        centred = values - values.mean()
+        residual = residualise(centred, self.basis)
+        informative = np.ptp(values) > 0 and residual @ residual > _EXPLAINED * (centred @ centred)
+        return residual if informative else None
+
+    def adjust(self, dosages: np.ndarray, min_maf: float) -> Adjusted:
+        """From [variants, all donors], with NaN for missing calls."""
+        calls = dosages.take(self.donors, axis=1)
+        filled = fill_missing(calls)
+        mean = filled.mean(axis=1)
+        units = filled - mean[:, None]
+        before = np.einsum("ij,ij->i", units, units)
+        units -= (units @ self.basis) @ self.basis.T
+        after = np.einsum("ij,ij->i", units, units)
+        varying = (after > _EXPLAINED * before) & (before > 1e-12)
+        rare = varying & (np.minimum(mean, 2 - mean) / 2 < min_maf - 1e-12)
+        lengths = np.where(varying & ~rare, np.sqrt(after), np.nan)
+        units *= np.nan_to_num(1 / lengths)[:, None]
+        return Adjusted(units, lengths, rare, _allele_counts(calls, mean), _twins(units))
+
+    def test(self, variants: Adjusted, rows: slice, residual: np.ndarray) -> dict[str, np.ndarray]:
+        """The t-test of each variant in the full regression on it and the covariates."""
+        projection = variants.units[rows] @ residual
+        total = residual @ residual
+        # The floor is the rounding error of the difference, and keeps a perfect fit finite.
+        spread = np.sqrt(np.maximum(total - projection**2, 1e-16 * total) / self.freedom)
+        slope, error = projection / variants.lengths[rows], spread / variants.lengths[rows]
+        return {
+            "slope": slope,
+            "slope_se": error,
+            "neg_log_10_p_value": neg_log10_t(slope / error, self.freedom),
+        }
+
+    def permuted_maxima(
+        self, variants: Adjusted, rows: slice, residual: np.ndarray, orders: np.ndarray
+    ) -> np.ndarray:
+        """The largest squared partial correlation under each of `orders` [permutations, donors].
+
+        A shuffled residual is adjusted for the covariates again, as the real one was. The variants
+        are already orthogonal to them, so only its length changes.
+        """
+        shuffled = (residual / np.linalg.norm(residual)).astype(np.float32).take(orders)
+        explained = np.square(shuffled @ self.basis.astype(np.float32)).sum(axis=1, dtype=float)
+        distinct = (variants.twin[rows] < rows.start) & ~np.isnan(variants.lengths[rows])
+        chosen = rows.start + np.flatnonzero(distinct)
+        best = np.zeros(len(orders), dtype=np.float32)
+        for start in range(0, len(chosen), _ROWS_PER_PRODUCT):
+            units = variants.units[chosen[start : start + _ROWS_PER_PRODUCT]].astype(np.float32)
+            products = units @ shuffled.T
+            best = np.maximum(best, np.maximum(products.max(axis=0), -products.min(axis=0)))
+        return best.astype(float) ** 2 / np.maximum(1 - explained, 1e-6)
+
+
+def permutation_orders(n_donors: int, count: int, seed: int) -> np.ndarray:
+    """[count, n_donors]. All genes share them, so a gene's result doesn't depend on its batch."""
+    orders = np.tile(np.arange(n_donors), (count, 1))
+    return generator(seed, "eqtl", "expression", n_donors).permuted(orders, axis=1, out=orders)
+
+
+def _allele_counts(calls: np.ndarray, mean: np.ndarray) -> dict[str, np.ndarray]:
+    """Dosages count as their nearest whole number, and missing calls not at all."""
+    above = [np.count_nonzero(calls > cut, axis=1) for cut in (0.5, 1.5)]
+    called = calls.shape[1] - np.count_nonzero(np.isnan(calls), axis=1)
+    carriers = np.where(mean <= 1, above[0], called - above[1])
+    homozygous = np.where(mean <= 1, above[1], called - above[0])
+    return {
+        "af": np.where(called > 0, mean / 2, np.nan),
+        "ma_samples": carriers.astype(np.int32),
+        "ma_count": (carriers + homozygous).astype(np.int32),
+    }
+
+
+def _twins(units: np.ndarray) -> np.ndarray:
+    """Equal rows, up to sign, agree in their projections on two fixed directions."""
+    directions = generator(0, "eqtl", "twins").standard_normal((units.shape[1], 2))
+    keys = np.rint(np.abs(units @ directions) * 1e9)
+    order = np.lexsort(keys.T)
+    same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+    twin = np.full(len(units), -1)
+    twin[order[1:][same]] = order[:-1][same]
+    return twin

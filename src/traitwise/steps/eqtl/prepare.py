@@ -1,0 +1,179 @@
+"""Read the tissues once, and decide what each gene is tested against."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from traitwise import limits
+from traitwise.config.design import DesignSources
+from traitwise.config.eqtl import ExpressionInputs
+from traitwise.errors import InputError
+from traitwise.findings import Findings
+from traitwise.io.expression.donors import Donors
+from traitwise.io.genotypes import Genotypes
+from traitwise.io.output import atomic, load_state, save_state
+from traitwise.stats.eqtl.windows import cis_windows
+from traitwise.steps.design import load_design
+from traitwise.steps.eqtl import tissue as tissues
+from traitwise.steps.eqtl.placement import place_genes, surrogate_rows
+from traitwise.steps.variant_qc import kept_variants
+
+_STATE = "prepared.state"
+
+
+@dataclass(frozen=True)
+class Prepared:
+    genes: pd.DataFrame
+    """In genome order: gene_id, chromosome, start, end, strand; `row` and `surrogate_row` in the
+    stored tissues; `first` and `stop` in `variant_rows`; and a `note` if it can't be mapped."""
+    variant_rows: np.ndarray
+    """The rows of the genotype set that pass QC."""
+    donors: np.ndarray
+    """Those in any tissue, as positions in the genotype set."""
+    target: tissues.StoredTissue
+    surrogate: tissues.StoredTissue | None
+    window_kb: float
+
+    @staticmethod
+    def read(folder: Path) -> "Prepared":
+        prepared: Prepared = load_state(folder / _STATE)
+        return prepared
+
+
+def prepare(
+    *,
+    settings: ExpressionInputs,
+    sources: DesignSources,
+    genotypes: Path,
+    variants: Path,
+    prepared: Path,
+    findings: Path,
+    mem_mb: int | None = None,
+) -> None:
+    found = Findings()
+    chosen = _choose_samples(settings, sources, Genotypes(genotypes).samples)
+    sites = kept_variants(variants, ["chromosome", "base_pair_location"])
+    with atomic(prepared) as folder:
+        folder.mkdir()
+        stored, listed = {}, {}
+        for role, samples in chosen.items():
+            stored[role], listed[role] = _store(samples, settings, folder / f"{role}.f64", mem_mb)
+            _describe_tissue(found, role, samples, stored[role], listed[role], settings)
+        genes = place_genes(
+            listed["target"], chosen["target"].file, settings.genes, sites["chromosome"]
+        )
+        _add_windows(genes, sites, settings.window_kb)
+        if settings.surrogate_expression:
+            others = listed["surrogate"]
+            rows = surrogate_rows(
+                genes["gene_id"],
+                settings.expression,
+                others["gene_id"],
+                settings.surrogate_expression,
+            )
+            genes["surrogate_row"] = np.where(others["note"].to_numpy()[rows] == "", rows, -1)
+            found.facts["Donors with both tissues"] = _describe_overlap(stored, settings)
+        donors = np.unique(np.concatenate([tissue.donors for tissue in stored.values()]))
+        state = Prepared(
+            genes,
+            sites.index.to_numpy(),
+            donors,
+            stored["target"],
+            stored.get("surrogate"),
+            settings.window_kb,
+        )
+        save_state(state, folder / _STATE)
+    found.write(findings)
+
+
+def _choose_samples(
+    settings: ExpressionInputs, sources: DesignSources, people: pd.DataFrame
+) -> dict[str, tissues.Samples]:
+    # The study's covariates may have a row per covariate here, so only the PCs come this way.
+    design = load_design(sources.model_copy(update={"covariates": None}))
+    pcs = pd.DataFrame(design.covariates, design.samples.index, design.covariate_names)
+    donors = Donors(people, settings.sample_map, settings.donor_pattern)
+    chosen = {}
+    for role, (path, own) in tissues.tissue_files(settings).items():
+        chosen[role] = tissues.choose_samples(path, [sources.covariates, own], donors, pcs)
+        tissues.require_donors(chosen[role], settings.expression_pcs)
+    return chosen
+
+
+def _store(
+    samples: tissues.Samples, settings: ExpressionInputs, path: Path, mem_mb: int | None
+) -> tuple[tissues.StoredTissue, pd.DataFrame]:
+    stored, genes = tissues.store_tissue(samples, settings, path)
+    if settings.expression_pcs:
+        needed = 3 * 8 * len(samples.names) ** 2
+        limits.require_memory(needed, mem_mb, "The PCA of expression", "Or set expression_pcs: 0.")
+        rows = genes.loc[genes["note"] == "", "row"].to_numpy()
+        source = samples.file.path
+        tissues.add_expression_pcs(stored, path.parent, rows, settings.expression_pcs, source)
+    return stored, genes
+
+
+def _add_windows(genes: pd.DataFrame, sites: pd.DataFrame, window_kb: float) -> None:
+    genes["first"], genes["stop"] = cis_windows(genes, sites, round(1000 * window_kb))
+    notes = {
+        "no position": genes["chromosome"].isna(),
+        "no variants on its chromosome": ~genes["chromosome"].isin(sites["chromosome"].unique()),
+        "no cis variants": genes["first"] == genes["stop"],
+    }
+    unplaced = np.select(list(notes.values()), list(notes), "")
+    genes["note"] = genes["note"].where(genes["note"] != "", unplaced)
+
+
+def _describe_overlap(stored: dict[str, tissues.StoredTissue], settings: ExpressionInputs) -> str:
+    """Also refuses tissues that share too few donors for any gene."""
+    from traitwise.stats.spray.basis import TooFewCompleteCases, joint_basis
+
+    everyone = np.union1d(stored["target"].donors, stored["surrogate"].donors)
+    seen = [np.isin(everyone, tissue.donors) for tissue in stored.values()]
+    covariates = [tissue.spread_covariates(everyone) for tissue in stored.values()]
+    try:
+        counts = joint_basis(seen[0], seen[1], *covariates).counts
+    except TooFewCompleteCases as error:
+        raise InputError(
+            f"{settings.expression} and {settings.surrogate_expression}: {error} Both tissues' "
+            "covariates count (expression_covariates, surrogate_covariates, expression_pcs, pcs)."
+        ) from None
+    return "{:,}; {:,} more have only the surrogate, and {:,} only the target".format(*counts)
+
+
+def _describe_tissue(
+    found: Findings,
+    role: str,
+    samples: tissues.Samples,
+    stored: tissues.StoredTissue,
+    genes: pd.DataFrame,
+    settings: ExpressionInputs,
+) -> None:
+    label, names = f"{role.capitalize()} tissue", list(samples.covariates)
+    reading = "normalised values" if stored.library_sizes is None else "raw counts"
+    how = "inverse normal transformed" if stored.transform == "int" else "not rank-transformed"
+    usable = (genes["note"] == "").sum()
+    found.facts[label] = f"{samples.file.path.name}: {tissues.describe_samples(samples)}"
+    found.facts[f"{label}, genes"] = (
+        f"{usable:,} usable of {len(genes):,}; read as {reading}; {how}"
+    )
+    listed = ", ".join(names) if len(", ".join(names)) < 300 else f"{len(names)} columns"
+    pcs = f"{settings.expression_pcs} expression PCs" if settings.expression_pcs else ""
+    found.facts[f"{label}, covariates"] = "; ".join(filter(None, [listed, pcs])) or "none"
+    if stored.dropped_covariates:
+        found.warnings.append(
+            f"Left out of the {role} tissue's model as constant or redundant: "
+            f"{', '.join(stored.dropped_covariates)}."
+        )
+    if (lost := samples.left_out["missing a covariate"]) > 0.1 * len(samples.names):
+        found.warnings.append(f"{lost:,} donors of the {role} tissue lack a covariate.")
+    if stored.library_sizes is not None:
+        found.methods += (
+            f"In the {role} tissue, genes with more than {settings.min_reads:g} reads in at least "
+            f"{settings.min_expressed:.0%} of donors were kept, and counts were scaled by library "
+            "size. "
+        )
+    if stored.transform == "int":
+        found.methods += f"Each gene was inverse normal transformed in the {role} tissue. "
