@@ -150,9 +150,9 @@ def evaluate_at(estimate, wildcards):
 
 def finish():
     remove_partial_files(Path(RESULTS))
-    report = Path(RESULTS, "report.html")
-    if report.exists():
-        print(f"The report is {report.resolve()}", file=sys.stderr)
+    page = Path(RESULTS, "report.html")
+    if page.exists():
+        print(f"The report is {page.resolve()}", file=sys.stderr)
 
 
 def explain_failure():
