@@ -29,7 +29,7 @@ class AtrRecoverAnalysis(ScanAnalysis):
     )
     statistic: Literal["f", "wald", "score"] = Field(
         "f",
-        description="What the file's (beta / standard error)² is. Ordinary least squares gives `f`.",
+        description="What the file's (beta / standard error)² is. Least squares gives `f`.",
     )
     permutations: Literal[0] = Field(0, description="Summary statistics have no permutation null.")
 

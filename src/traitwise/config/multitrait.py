@@ -36,7 +36,7 @@ class MultitraitAnalysis(ScanAnalysis):
         gt=0,
         le=1,
         description="Fit `acl` and `pom` only where one of MLM's three tests has p at most this. "
-        "Other rows repeat MLM's tests and have `fitted` 0.",
+        "Other rows repeat MLM's tests and have the note `screened_out`.",
     )
 
     @model_validator(mode="after")

@@ -38,7 +38,10 @@ class SetsAnalysis(Analysis):
         "int", description="`int` rank-normalises each trait first."
     )
     alpha: float = Field(
-        2.5e-6, gt=0, lt=0.5, description="The significance level, also of the worst-case ATR power."
+        2.5e-6,
+        gt=0,
+        lt=0.5,
+        description="The significance level, also of the worst-case ATR power.",
     )
 
     @model_validator(mode="after")

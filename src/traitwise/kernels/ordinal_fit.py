@@ -121,7 +121,9 @@ def _maximise(
                     return decrement <= _DECREMENT, inverse
                 break
             previous = gradient
-            gradient = _advance(parameters, step, decrement, cumulative, binary, design, classes, work)
+            gradient = _advance(
+                parameters, step, decrement, cumulative, binary, design, classes, work
+            )
             _update_inverse(inverse, step, previous, gradient)
     return False, inverse
 

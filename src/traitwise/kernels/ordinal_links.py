@@ -20,7 +20,9 @@ def _exp(x: float) -> float:
     """exp to about 1e-13, saturating at ±60. Unlike the C library's, it vectorises."""
     t = min(max(x, -60.0), 60.0) * (1 / 256)
     y = 1 / 5040 + t * (1 / 40320 + t * (1 / 362880 + t * (1 / 3628800 + t * (1 / 39916800))))
-    y = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720 + t * y))))))
+    y = 1 + t * (
+        1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720 + t * y)))))
+    )
     y = (y * y) * (y * y)
     y = (y * y) * (y * y)
     y = (y * y) * (y * y)
@@ -44,7 +46,9 @@ def _sum(a: np.ndarray) -> float:
 
 
 @kernel(fastmath=_FAST)
-def _combine(first: float, slopes: np.ndarray, design: np.ndarray, start: int, out: np.ndarray) -> None:
+def _combine(
+    first: float, slopes: np.ndarray, design: np.ndarray, start: int, out: np.ndarray
+) -> None:
     """out = first + slopes'x, for the samples from `start` on."""
     for i in range(out.size):
         out[i] = first

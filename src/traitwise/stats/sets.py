@@ -17,12 +17,9 @@ from traitwise.stats.chi2_mixture import mixture_neg_log10_p
 from traitwise.stats.pvalues import neg_log10_chi2
 
 MAX_SET_VARIANTS = 5000
-NO_VARIANTS = "no variant that varies"
-TOO_RARE = "too few minor alleles"
-TOO_LARGE = f"more than {MAX_SET_VARIANTS} variants"
-COLLINEAR = "collinear with the covariates"
-FLAT_BURDEN = "burden is constant given the covariates"
-SATURATED = "as many variants as residual degrees of freedom"
+NO_VARIANTS, TOO_RARE, TOO_LARGE = "no_variants", "too_rare", "too_many_variants"
+COLLINEAR = "collinear_with_covariates"
+FLAT_BURDEN, SATURATED = "constant_burden", "saturated_omnibus"
 
 _TOLERANCE = 1e-8
 _SPARSE_SHARE = 0.05
@@ -88,8 +85,8 @@ def associate_set(
     mean = sums.mean[varies]
     minor = np.minimum(mean, 2 - mean)
     n_variants, count = len(minor), float(minor @ sums.called[varies])
-    if not n_variants or n_variants > MAX_SET_VARIANTS or count < min_mac - _TOLERANCE:
-        note = TOO_LARGE if n_variants > MAX_SET_VARIANTS else TOO_RARE if count else NO_VARIANTS
+    if not n_variants or count < min_mac - _TOLERANCE:
+        note = TOO_RARE if n_variants else NO_VARIANTS
         return [SetResult(n_variants, count, note=note)] * len(null.deviations)
     weights = beta_weights(minor / 2, shape) if weights is None else weights[varies]
     gram = centred_gram(block[varies], mean)
@@ -133,7 +130,7 @@ def _tests(
             skat_q=float(skat[trait]),
             skat_neg_log_10_p_value=mixture_neg_log10_p(skat[trait], eigenvalues),
             canonical_r2=r_squared,
-            note="; ".join([FLAT_BURDEN] * int(flat) + [SATURATED] * int(saturated)),
+            note=";".join([FLAT_BURDEN] * int(flat) + [SATURATED] * int(saturated)),
         )
         for trait, deviation in enumerate(null.deviations)
     ]
@@ -157,7 +154,9 @@ def _canonical_scores(
 def centred_gram(block: Block, mean: np.ndarray) -> np.ndarray:
     """G'G of mean-filled, centred genotypes, without holding them all as floats."""
     if isinstance(block, HardCalls):
-        carriers = block.n_samples - block.counts()[:, [0, 2]][np.arange(len(block)), 1 * (mean > 1)]
+        carriers = (
+            block.n_samples - block.counts()[:, [0, 2]][np.arange(len(block)), 1 * (mean > 1)]
+        )
         if carriers.mean() < _SPARSE_SHARE * block.n_samples:
             return _sparse_gram(block, mean, carriers)
     gram, width = np.zeros((len(block), len(block))), max(_DENSE_CELLS // len(block), 1)

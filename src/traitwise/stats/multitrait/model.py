@@ -150,15 +150,15 @@ class MultitraitModel:
         tests = _three_tests(estimates, covariances, along[..., 0]).columns
         note[rows[np.isnan(tests["omnibus_chisq"]) & (note[rows] == 0)]] = Note.SINGULAR_COVARIANCE
         wald_log_p = np.column_stack([tests[key] for key in _LOG_P])
-        good = (note[rows] == 0) & ~_overstated(wald_log_p, score_log_p[rows])
+        unstable = (note[rows] == 0) & _overstated(wald_log_p, score_log_p[rows])
+        note[rows[unstable]] = Note.UNSTABLE_WALD_TEST
+        good = note[rows] == 0
 
-        failed = (note != 0) & (note != Note.SCREENED_OUT)
+        failed = ~np.isin(note, (Note.NONE, Note.SCREENED_OUT, Note.UNSTABLE_WALD_TEST))
         for key in ("beta", "standard_error", *tests):
             columns[key][failed] = np.nan
         for key, values in tests.items():
             columns[key][rows[good]] = values[good]
-        columns["fitted"] = np.zeros(len(note), np.int32)
-        columns["fitted"][rows[good]] = 1
         coefficients = np.full((len(note), count), np.nan)
         to_traits = np.linalg.inv(self.null.factor).T * np.sqrt(len(self._samples))
         coefficients[rows[good]] = estimates[good] @ to_traits

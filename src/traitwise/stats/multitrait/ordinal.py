@@ -24,7 +24,7 @@ def fit_ordinal(
     coding: str,
     drop: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For `rows` of the block: coefficients of the last `n_traits` predictors, covariances, notes."""
+    """For `rows` of the block: the last `n_traits` coefficients, their covariances and notes."""
     estimates = np.empty((len(rows), n_traits))
     covariances = np.empty((len(rows), n_traits, n_traits))
     status = np.empty(len(rows), np.uint8)

@@ -1,0 +1,82 @@
+"""Joint tests of several traits, on arrays."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from traitwise.api import arrays
+from traitwise.errors import InputError
+from traitwise.kernels.blocks import Block, Dosages
+from traitwise.stats.multitrait.model import MODELS, MultitraitModel
+
+__all__ = ["multitrait_test"]
+
+_BLOCK_VALUES = 1 << 22
+_ROUNDING = 0.02
+
+
+def multitrait_test(
+    genotypes: ArrayLike,
+    traits: ArrayLike,
+    covariates: ArrayLike | None = None,
+    *,
+    models: Sequence[str] = ("mlm",),
+    transform: str = "none",
+    coding: str = "additive",
+    missing: str = "mean",
+    best_guess: bool = False,
+    screen_p: float | None = None,
+) -> dict[str, pd.DataFrame]:
+    """MLM, ACL and POM tests of each variant (Wu and Pankow 2017, Stat Interface 10:379).
+
+    `genotypes` is [samples, variants] counts or dosages of the effect allele, or [samples,
+    variants, 3] probabilities of 0, 1 and 2 copies. `traits` is [samples, traits], and only
+    complete cases are used. Returns a table for each of `models`, and `single` for the
+    single-trait tests. The options are the config's.
+    """
+    models = [models] if isinstance(models, str) else list(models)
+    for name in models or [""]:
+        arrays.one_of(name, "models", MODELS)
+    arrays.one_of(transform, "transform", ("none", "int"))
+    arrays.one_of(coding, "coding", ("additive", "dominant", "recessive"))
+    arrays.one_of(missing, "missing", ("mean", "drop"))
+    if screen_p is not None and not 0 < screen_p <= 1:
+        raise InputError("screen_p must be above 0 and at most 1.")
+    arrays.same_people(genotypes, traits, covariates)
+    n_samples = len(np.atleast_1d(genotypes))
+    values = arrays.matrix(traits, "traits", n_samples)
+    numbered = (f"trait{index + 1}" for index in range(values.shape[1]))
+    names = list(map(str, traits.columns if isinstance(traits, pd.DataFrame) else numbered))
+    if len(set(names)) < max(len(names), 2):
+        raise InputError("traits must have at least two columns, with distinct names.")
+    model = MultitraitModel(
+        dict(zip(names, values.T, strict=True)),
+        arrays.matrix(covariates, "covariates", n_samples),
+        models=models,
+        transform=transform,
+        coding=coding,
+        missing=missing,
+        best_guess=best_guess,
+        screen_p=screen_p,
+    )
+    if np.ndim(genotypes) != 3:
+        return arrays.scan_frames(model.test, genotypes, n_samples)
+    parts = [model.test(block) for block in _probability_blocks(np.asanyarray(genotypes))]
+    return {key[1]: arrays.result_frame([part[key] for part in parts]) for key in parts[0]}
+
+
+def _probability_blocks(probabilities: np.ndarray) -> Iterator[Block]:
+    """NaN, or three zeros, is a missing genotype."""
+    if probabilities.shape[2] != 3 or not probabilities.size:
+        raise InputError("Genotype probabilities must have the shape [samples, variants, 3].")
+    step = max(1, _BLOCK_VALUES // len(probabilities))
+    for start in range(0, probabilities.shape[1], step):
+        piece = arrays.numbers(probabilities[:, start : start + step], "genotypes")
+        total = piece.sum(axis=2, keepdims=True)
+        if (piece < 0).any() or ((np.abs(total - 1) > _ROUNDING) & (total > 0)).any():
+            raise InputError("A genotype's three probabilities must be >= 0 and sum to one.")
+        classes = piece / np.where(total > 0, total, np.nan)
+        classes = np.ascontiguousarray(classes.transpose(1, 0, 2))
+        yield Dosages(classes @ np.arange(3.0), classes)

@@ -1,0 +1,84 @@
+"""Tests of sets of variants, on arrays."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from traitwise.api import arrays
+from traitwise.errors import InputError
+from traitwise.kernels.blocks import Block, as_block
+from traitwise.stats.set_model import SetModel
+
+__all__ = ["set_test"]
+
+
+def set_test(
+    genotypes: ArrayLike,
+    trait: ArrayLike,
+    covariates: ArrayLike | None = None,
+    *,
+    sets: Mapping[Hashable, Sequence[int]] | None = None,
+    weights: ArrayLike | None = None,
+    beta_weights: tuple[float, float] = (1, 25),
+    transform: str = "int",
+    min_mac: float = 10,
+    alpha: float = 2.5e-6,
+) -> pd.DataFrame:
+    """The weighted burden test, the omnibus score test and SKAT: one row per set.
+
+    `genotypes` is [samples, variants]; a missing call counts as the variant's mean. `sets` maps
+    names to column numbers; by default all columns are one set. `weights`, one for each column's
+    minor allele, replace the beta density. `alpha` is the level of the worst-case ATR power.
+    """
+    arrays.one_of(transform, "transform", ("int", "none"))
+    if len(beta_weights) != 2 or not all(0 < value <= 100 for value in beta_weights):
+        raise InputError("beta_weights must be two numbers above 0 and at most 100.")
+    if not (0 < alpha < 0.5 and min_mac >= 0):
+        raise InputError("alpha must be between 0 and 0.5, and min_mac at least 0.")
+    arrays.same_people(genotypes, trait, covariates)
+    values = arrays.vector(trait, "trait")
+    calls = (
+        genotypes if isinstance(genotypes, np.ndarray) else arrays.numbers(genotypes, "genotypes")
+    )
+    if calls.ndim != 2:
+        raise InputError("genotypes must be a samples x variants array.")
+    given = None if weights is None else arrays.numbers(weights, "weights")
+    if given is not None and (given.shape != calls.shape[1:] or np.isnan(given).any()):
+        raise InputError(f"weights must be one number for each of {calls.shape[1]} variants.")
+    sets = {"all": range(calls.shape[1])} if sets is None else sets
+    if not sets:
+        raise InputError("sets is empty.")
+    model = SetModel(
+        {"trait": values},
+        arrays.matrix(covariates, "covariates", len(values)),
+        transform=transform,
+        shape=beta_weights,
+        min_mac=min_mac,
+        alpha=alpha,
+    )
+    rows = []
+    for name, listed in sets.items():
+        columns = _column_numbers(name, listed, calls.shape[1])
+        read = partial(_block, calls, columns, len(values))
+        own_weights = None if given is None else given[columns]
+        rows.append(model.test(len(columns), read, own_weights)["trait"])
+    table = pd.DataFrame(rows, index=pd.Index(list(sets), name="set", tupleize_cols=False))
+    for test in ("burden", "omnibus", "skat"):
+        column = f"{test}_neg_log_10_p_value"
+        table.insert(list(table).index(column), f"{test}_p_value", 10 ** -table[column])
+    return table
+
+
+def _column_numbers(name: Hashable, listed: Sequence[int], count: int) -> np.ndarray:
+    columns = np.unique(listed)
+    if columns.size and (columns.dtype.kind not in "iu" or columns[0] < 0 or columns[-1] >= count):
+        raise InputError(f"Set {name!r} must list column numbers from 0 to {count - 1}.")
+    return columns.astype(np.int64)
+
+
+def _block(calls: np.ndarray, columns: np.ndarray, n_samples: int) -> Block:
+    pieces = list(arrays.genotype_blocks(calls[:, columns], n_samples))
+    return pieces[0] if len(pieces) == 1 else as_block(np.vstack([p.dense() for p in pieces]))

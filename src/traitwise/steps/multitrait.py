@@ -1,0 +1,97 @@
+"""Prepare the scan of a `multitrait` analysis."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from traitwise.config.design import DesignSources
+from traitwise.config.multitrait import JOINT, MultitraitAnalysis
+from traitwise.findings import Exhibit, Findings
+from traitwise.io.output import save_state, write_tsv
+from traitwise.stats.multitrait.model import MultitraitModel
+from traitwise.steps.design import load_design
+
+CITATION = (
+    "Wu B, Pankow JS (2017). Genome-wide association test of multiple continuous traits using "
+    "imputed SNPs. Statistics and Its Interface 10:379-386."
+)
+_MODEL_NAMES = {
+    "mlm": "the robust score test of the multivariate linear model (MLM)",
+    "acl": "adjacent-category logit regression of the genotype probabilities on the traits (ACL)",
+    "pom": "proportional-odds regression of the genotype probabilities on the traits (POM)",
+}
+_FEW_COMPLETE = 0.8
+
+
+def prepare(
+    *,
+    settings: MultitraitAnalysis,
+    sources: DesignSources,
+    missing: str,
+    model: Path,
+    correlations: Path,
+    findings: Path,
+) -> None:
+    design = load_design(sources, settings.traits)
+    fitted = MultitraitModel(
+        design.traits,
+        design.covariates,
+        design.covariate_names,
+        models=settings.models,
+        transform=settings.transform,
+        coding=settings.coding,
+        missing=missing,
+        best_guess=settings.best_guess,
+        screen_p=settings.screen_p,
+    )
+    save_state(fitted, model)
+    table = pd.DataFrame(fitted.null.correlation, columns=settings.traits)
+    table.insert(0, "trait", settings.traits, allow_duplicates=True)
+    write_tsv(table, correlations)
+
+    found = design.findings()
+    complete = int(fitted.analysed[JOINT].sum())
+    found.facts["People with every trait"] = f"{complete:,}"
+    most = max(int(np.sum(~np.isnan(values))) for values in design.traits.values())
+    if complete < _FEW_COMPLETE * most:
+        found.warnings.append(
+            f"The joint tests, and the single-trait tests beside them, use the {complete:,} people "
+            f"who have every trait. One trait alone has {most:,}."
+        )
+    if fitted.dropped_covariates:
+        dropped = ", ".join(fitted.dropped_covariates)
+        found.warnings.append(f"Left out of the model as constant or redundant: {dropped}.")
+    found.tables.append(Exhibit("Correlation of the traits", correlations, "Given the covariates."))
+    _describe(found, settings, missing)
+    found.write(findings)
+
+
+def _describe(found: Findings, settings: MultitraitAnalysis, missing: str) -> None:
+    models = "; ".join(_MODEL_NAMES[name] for name in dict.fromkeys(settings.models))
+    scale = "rank-normalised" if settings.transform == "int" else "untransformed"
+    sentences = [
+        f"The {scale} traits {', '.join(settings.traits)} were tested jointly in complete cases, "
+        f"under {settings.coding} coding, by {models} (Wu and Pankow 2017).",
+        f"P-values are those of the omnibus test with {len(settings.traits)} degrees of freedom.",
+    ]
+    if settings.best_guess:
+        sentences.append("Genotypes were replaced by their most probable calls.")
+    elif set(settings.models) != {"mlm"}:
+        sentences.append(
+            "A dosage without probabilities was split between its two neighbouring genotypes."
+        )
+    if settings.screen_p is not None:
+        sentences.append(
+            f"The genotype regressions were fitted only where an MLM test had "
+            f"p <= {settings.screen_p:g}; elsewhere MLM's tests were reported."
+        )
+    if set(settings.models) != {"mlm"}:
+        sentences.append("MLM's tests also replaced Wald tests that were unstable.")
+    handling = "replaced by the variant's mean" if missing == "mean" else "left out of each test"
+    sentences += [
+        f"Missing genotype calls were {handling}.",
+        "For comparison, the smallest single-trait p-value was corrected by Šidák's method.",
+    ]
+    found.methods = " ".join(sentences)
+    found.citations.append(CITATION)

@@ -1,0 +1,133 @@
+"""Test one share of a `sets` analysis's sets."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from traitwise import limits
+from traitwise.config.design import DesignSources
+from traitwise.config.sets import SetsAnalysis
+from traitwise.findings import Findings
+from traitwise.io.genotypes import Genotypes
+from traitwise.io.output import save_state
+from traitwise.io.parquet import read_rows
+from traitwise.io.results import VARIANT_COLUMNS
+from traitwise.io.variant_sets import members_of_list, members_of_regions
+from traitwise.kernels.jit import parallel_iter
+from traitwise.stats.set_model import SetModel
+from traitwise.steps.design import load_design
+from traitwise.steps.progress import progress
+
+_SKEWED, _HEAVY_TAILED = 1.0, 3.0
+
+
+@dataclass(frozen=True)
+class SetsPart:
+    results: pd.DataFrame
+    """One row per set and trait, with `order`, the set's place in the final tables."""
+    members: pd.DataFrame
+    findings: Findings
+
+
+def scan_sets(
+    *,
+    settings: SetsAnalysis,
+    sources: DesignSources,
+    index: Path,
+    variants: Path,
+    chunk: int,
+    chunks: int,
+    part: Path,
+    threads: int = 1,
+    mem_mb: float | None = None,
+) -> None:
+    design = load_design(sources, settings.traits)
+    model = SetModel(
+        design.traits,
+        design.covariates,
+        design.covariate_names,
+        transform=settings.transform,
+        shape=settings.beta_weights,
+        min_mac=settings.min_mac,
+        alpha=settings.alpha,
+    )
+    found = design.findings()
+    _warn_about_traits(found, model)
+    names, members = _choose_members(settings, variants, found)
+    # Dealing the sets out in turn balances the jobs, whatever the sets' sizes along the genome.
+    own = list(enumerate(names))[chunk::chunks]
+    members = members[members["set"].isin([name for _, name in own])]
+    groups = members.groupby("set").indices
+    genotypes, samples = Genotypes(index), design.samples.index.to_numpy()
+    sizes = [len(rows) for rows in groups.values() if model.accepts(len(rows))]
+    needed = threads * _bytes_per_set(max(sizes, default=0), genotypes)
+    limits.require_memory(needed, mem_mb, "The largest set", "Or lower `max_maf`.")
+
+    def run(item: tuple[int, str]) -> list[dict[str, Any]]:
+        chosen = members.iloc[groups.get(item[1], [])]
+        weights = chosen["weight"].to_numpy() if "weight" in chosen else None
+        rows = chosen["row"].to_numpy()
+        results = model.test(len(rows), lambda: genotypes.read(rows, samples), weights)
+        place = {"order": item[0], "set": item[1], **_place(chosen)}
+        return [{**place, "trait": trait, **values} for trait, values in results.items()]
+
+    done = progress(parallel_iter(run, own, threads), len(own), "Sets")
+    results = pd.DataFrame([record for records in done for record in records])
+    save_state(SetsPart(results, members.drop(columns="row"), found), part)
+
+
+def _choose_members(
+    settings: SetsAnalysis, variants: Path, found: Findings
+) -> tuple[list[str], pd.DataFrame]:
+    """The sets in genome order, empty ones last, and their variants that pass QC and the range."""
+    cohort = read_rows(variants, columns=[*VARIANT_COLUMNS, "maf", "reason", "maf_only"])
+    if settings.regions is not None:
+        placed = cohort[cohort["base_pair_location"] > 0]
+        membership = members_of_regions(settings.regions, placed)
+    else:
+        assert settings.variants is not None
+        membership = members_of_list(settings.variants, cohort)
+    members = membership.members.join(cohort, on="row").sort_values("row", kind="stable")
+    passed = (members["reason"] == "") | members["maf_only"]
+    # The allowance keeps a variant whose frequency is a limit, whichever way it was rounded.
+    in_range = members["maf"].between(settings.min_maf * (1 - 1e-6), settings.max_maf * (1 + 1e-6))
+    usable = passed & in_range & (members["maf"] > 0)
+    found.facts["Variants in sets"] = (
+        f"{usable.sum():,} used; {(~passed).sum():,} failed QC; "
+        f"{(passed & ~usable).sum():,} constant or outside the frequency range"
+    )
+    if membership.unmatched:
+        found.warnings.append(f"{membership.unmatched:,} listed variants are not genotyped.")
+    members = members.loc[usable.to_numpy()].drop(columns=["reason", "maf_only"])
+    return list(dict.fromkeys([*members["set"].unique(), *membership.names])), members
+
+
+def _place(members: pd.DataFrame) -> dict[str, Any]:
+    """The span of the set's variants on its first chromosome."""
+    if members.empty:
+        return {"chromosome": None, "start": None, "end": None}
+    chromosomes, positions = members["chromosome"].to_numpy(), members["base_pair_location"]
+    positions = positions.to_numpy()[chromosomes == chromosomes[0]]
+    return {"chromosome": chromosomes[0], "start": positions[0], "end": positions[-1]}
+
+
+def _bytes_per_set(size: int, genotypes: Genotypes) -> float:
+    """Three copies of the set's genotypes, and the matrices of its eigenproblems."""
+    return size * genotypes.n_samples * 3 * (4 if genotypes.dosages else 0.25) + 56 * size**2
+
+
+def _warn_about_traits(found: Findings, model: SetModel) -> None:
+    for trait, (skewness, kurtosis) in model.shapes.items():
+        if abs(skewness) > _SKEWED or kurtosis > _HEAVY_TAILED:
+            found.warnings.append(
+                f"The residuals of {trait} are far from normal (skewness {skewness:.1f}, excess "
+                f"kurtosis {kurtosis:.1f}), so p-values of rare variants can be far too small. "
+                "Use `transform: int`, on a trait with few ties."
+            )
+    for trait, names in model.dropped_covariates.items():
+        if names:
+            found.warnings.append(
+                f"Left out of the model of {trait} as constant or redundant: {', '.join(names)}."
+            )

@@ -1,0 +1,75 @@
+"""Adjusted-trait regression: its cost in every `int` analysis, and its recovery in other studies."""
+
+
+def diagnosed_test(analysis):
+    """O-INT comes last, as it is not a score test itself."""
+    return next(test for test in ("dint", "iint", "uat", "oint") if test in analysis.tests)
+
+
+def diagnosed_files(suffix):
+    def files(wildcards):
+        analysis = PLAN.analyses[wildcards.analysis]
+        test = diagnosed_test(analysis)
+        return [variant_table(wildcards.analysis, t, test, suffix) for t in analysis.traits]
+
+    return files
+
+
+rule atr_diagnostics:
+    input:
+        tables=diagnosed_files("tsv.gz"),
+        clumps=diagnosed_files("clumps.tsv"),
+    output:
+        lost_loci=f"{RESULTS}/{{analysis}}/atr_lost_loci.tsv",
+        figure=f"{RESULTS}/{{analysis}}/atr.png",
+        pdfs=[f"{RESULTS}/{{analysis}}/atr.pdf"] if CONFIG.report.pdf else [],
+        findings=f"{WORK}/{{analysis}}/atr_diagnostics.findings.json",
+    log:
+        f"{LOGS}/{{analysis}}/atr_diagnostics.log",
+    wildcard_constraints:
+        analysis=one_of(PLAN.folders("int")),
+    threads: 1
+    resources:
+        mem_mb=memory(3e-4 * PLAN.n_variants),
+        runtime=minutes(
+            lambda wildcards: 2e-6 * PLAN.n_variants * len(PLAN.analyses[wildcards.analysis].traits)
+        ),
+    params:
+        step="atr_diagnostics.diagnose",
+        traits=per_analysis(lambda analysis: analysis.traits),
+        test=per_analysis(diagnosed_test),
+        level=per_analysis(lambda analysis: analysis.clump.max_p),
+        pdf=CONFIG.report.pdf,
+    script:
+        STEP
+
+
+rule prepare_atr_recover:
+    input:
+        files=design_files,
+        variants=VARIANTS,
+    output:
+        model=temp(f"{WORK}/{{analysis}}/model.state"),
+        findings=f"{WORK}/{{analysis}}/model.findings.json",
+    log:
+        f"{LOGS}/{{analysis}}/prepare.log",
+    wildcard_constraints:
+        analysis=one_of(PLAN.folders("atr_recover")),
+    threads: 1
+    resources:
+        mem_mb=memory(
+            lambda wildcards: 4 * PLAN.panel_mb(wildcards.analysis) + 8e-4 * PLAN.n_variants
+        ),
+        runtime=minutes(120 + 2e-5 * PLAN.n_variants),
+    params:
+        step="atr_recover.prepare",
+        settings=per_analysis(lambda analysis: analysis),
+        sources=design_sources,
+        missing=CONFIG.genotypes.missing,
+    script:
+        STEP
+
+
+for folder in PLAN.folders("int"):
+    TARGETS.append(f"{RESULTS}/{folder}/atr_lost_loci.tsv")
+    FINDINGS[folder].append(f"{WORK}/{folder}/atr_diagnostics.findings.json")
