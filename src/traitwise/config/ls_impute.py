@@ -68,7 +68,7 @@ class LsImputeAnalysis(ScanAnalysis):
     max_p: float = Field(
         0.05, gt=0, le=1, description="The largest source p-value of a variant or omics column."
     )
-    variants: int = Field(50_000, ge=4, description="How many variants to draw, at most.")
+    variants: int = Field(50_000, ge=10, description="How many variants to draw, at most.")
     top_up: bool = Field(
         False, description="If fewer than `variants` pass `max_p`, draw the rest from the others."
     )
@@ -122,12 +122,6 @@ class LsImputeAnalysis(ScanAnalysis):
     def _consistent(self) -> Self:
         if (self.sumstats is None) == (self.evaluate is None):
             raise ValueError("give either `sumstats` or `evaluate`")
-        both_given = {"batch_size", "variants"} <= self.model_fields_set
-        if both_given and self.batch_size != "auto" and self.batch_size >= self.variants:
-            raise ValueError(
-                f"LS-imputation needs more variants than people in a batch, but `batch_size` is "
-                f"{self.batch_size:,} and `variants` is {self.variants:,}. Lower `batch_size`"
-            )
         if self.omics and (self.omics.effects is None) != (self.evaluate is not None):
             raise ValueError("give `omics.effects` with `sumstats`, and not with `evaluate`")
         if self.evaluate and self.case_fraction:
@@ -147,7 +141,13 @@ class LsImputeAnalysis(ScanAnalysis):
     def codings(self) -> list[str]:
         if self.tests is not None:
             return list(dict.fromkeys(self.tests))
-        return ["additive"] if self.inference == "special" else ["additive", "dominant", "recessive"]
+        return (
+            ["additive"] if self.inference == "special" else ["additive", "dominant", "recessive"]
+        )
+
+    @property
+    def standardised(self) -> bool:
+        return self.omics is not None if self.standardise is None else self.standardise
 
     @property
     def needs_errors(self) -> bool:
@@ -174,5 +174,7 @@ class LsImputeAnalysis(ScanAnalysis):
         if self.inference == "independent":
             return super().scan_cost()
         # Each genotype meets a row of its batch's covariance factor, in float32.
-        size = self.variants / 2 if self.batch_size == "auto" else min(self.batch_size, self.variants)
+        size = (
+            self.variants / 2 if self.batch_size == "auto" else min(self.batch_size, self.variants)
+        )
         return super().scan_cost() + len(self.codings) * size / 2

@@ -10,8 +10,7 @@ import numpy as np
 from traitwise.kernels.blocks import CODE_VALUES, HardCalls
 from traitwise.kernels.jit import kernel
 from traitwise.kernels.matvec_simd import CALLS_PER_WORD, CHUNK, GROUP, LANES, group_add, group_dots
-from traitwise.kernels.products import _aligned
-
+from traitwise.kernels.products import aligned_zeros
 
 
 def padded_size(n_samples: int) -> int:
@@ -23,7 +22,7 @@ def interleave(values: np.ndarray, dtype: type) -> np.ndarray:
     *rows, n_samples = values.shape
     padded = np.zeros((*rows, padded_size(n_samples)), dtype)
     padded[..., :n_samples] = values
-    out = _aligned(padded.size, padded.dtype).reshape(-1, CALLS_PER_WORD, LANES)
+    out = aligned_zeros(padded.size, padded.dtype).reshape(-1, CALLS_PER_WORD, LANES)
     out[:] = padded.reshape(-1, LANES, CALLS_PER_WORD).swapaxes(1, 2)
     return out.reshape(padded.shape)
 
@@ -42,7 +41,7 @@ class PackedColumns:
         self.means = total / np.maximum(called, 1)
         self.squares = (squares * called - total**2) / np.maximum(called, 1)
         rows, width = -(-len(calls) // GROUP) * GROUP, padded_size(calls.n_samples) // 4
-        packed = _aligned(rows * width, np.dtype(np.uint8)).reshape(rows, width)
+        packed = aligned_zeros(rows * width, np.dtype(np.uint8)).reshape(rows, width)
         used = -(-calls.n_samples // 4)
         packed[: len(calls), :used] = calls.packed[:, :used]
         self._words = packed.view(np.uint32)
@@ -54,7 +53,12 @@ class PackedColumns:
         self.nbytes = packed.nbytes
 
     def multiply(
-        self, x: np.ndarray, weights: np.ndarray, offsets: np.ndarray, dots: np.ndarray, out: np.ndarray
+        self,
+        x: np.ndarray,
+        weights: np.ndarray,
+        offsets: np.ndarray,
+        dots: np.ndarray,
+        out: np.ndarray,
     ) -> None:
         _multiply_packed(self._words, self._tables[x.itemsize], x, weights, offsets, dots, out)
 
@@ -81,7 +85,12 @@ class DenseColumns:
         self.nbytes = self._values.nbytes
 
     def multiply(
-        self, x: np.ndarray, weights: np.ndarray, offsets: np.ndarray, dots: np.ndarray, out: np.ndarray
+        self,
+        x: np.ndarray,
+        weights: np.ndarray,
+        offsets: np.ndarray,
+        dots: np.ndarray,
+        out: np.ndarray,
     ) -> None:
         _multiply_dense(self._values, self.means, self._shifts, x, weights, offsets, dots, out)
 
@@ -139,4 +148,3 @@ def _decode(values: np.ndarray, mean: float, shift: float, out: np.ndarray) -> N
     for i in range(len(values)):
         value = np.float64(values[i])
         out[i] = (value if value == value else mean) - shift
-

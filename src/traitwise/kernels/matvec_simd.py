@@ -82,7 +82,10 @@ class _Emitter:
             repeated = self.shuffle(table, [0, 1, 2, 3] * 2)
             kind = ir.VectorType(ir.IntType(self.bits), 8)
             halves = (self.shuffle(words, list(range(start, start + 8))) for start in (0, 8))
-            codes = (self.builder.lshr(self.builder.zext(half, kind), kind([2 * shift] * 8)) for half in halves)
+            codes = (
+                self.builder.lshr(self.builder.zext(half, kind), kind([2 * shift] * 8))
+                for half in halves
+            )
             left, right = (self._permute(repeated, half) for half in codes)
             return self.builder.shuffle_vector(left, right, _integers(list(range(LANES))))
         return self._selected(table, words, shift)
@@ -122,7 +125,9 @@ def group_dots(_typing: Any, words: Any, tables: Any, vector: Any, first_row: An
                 entries = builder.load(emit.samples(loop.index, shift), align=4)
                 for total, table, row in zip(sums, emit.tables, chunk_words, strict=True):
                     term = builder.fmul(emit.decode(table, row, shift), entries, flags=["contract"])
-                    builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+                    builder.store(
+                        builder.fadd(builder.load(total), term, flags=["contract"]), total
+                    )
         dots = []
         for total in map(builder.load, sums):
             for step in (8, 4, 2, 1):

@@ -17,8 +17,11 @@ def covariance_bytes(n_samples: int) -> int:
     return 12 * n_samples**2 + 16_384 * n_samples
 
 
-def covariance_factor(system: System, standard_errors: np.ndarray) -> np.ndarray:
-    """F as float64[samples, samples], for a system with centred columns."""
+def covariance_factor(system: System, standard_errors: np.ndarray, inference: str) -> np.ndarray:
+    """F as float32[samples, samples], for a system with centred columns.
+
+    For `general` inference its rows have unit length, so that F F' is the correlation matrix.
+    """
     from scipy.linalg.lapack import dtfttr
 
     matrix = system.matrix
@@ -29,11 +32,8 @@ def covariance_factor(system: System, standard_errors: np.ndarray) -> np.ndarray
         strip, below = slice(first, first + _STRIP), slice(first + _STRIP, None)
         full[strip, strip] = np.triu(full[strip, strip]) + np.triu(full[strip, strip], 1).T
         full[below, strip] = full[strip, below].T
-    return CholeskyFactor(system).solve(full)
-
-
-def as_correlation_factor(factor: np.ndarray) -> np.ndarray:
-    """Scale the rows in place, so that F F' is the values' correlation matrix."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", factor, factor))
-    factor /= np.where(lengths > 0, lengths, 1)[:, None]
-    return factor
+    factor = CholeskyFactor(system).solve(full)
+    if inference == "general":
+        lengths = np.sqrt(np.einsum("ij,ij->i", factor, factor))
+        factor /= np.where(lengths > 0, lengths, 1)[:, None]
+    return factor.astype(np.float32)

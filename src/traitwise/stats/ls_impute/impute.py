@@ -4,7 +4,7 @@ With marginal effects b and columns C, the trait is y = (A A' + λI)⁻¹ A b, w
 is c_j / c_j'c_j. Weighting and standardising both multiply column j of A, and b_j, by a factor.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -26,20 +26,10 @@ class Effects:
     """NaN where the source gives none."""
     intercept: np.ndarray | None = None
 
-    def from_log_odds(self, case_fraction: float) -> "Effects":
-        """Logistic effects as those of a linear model of the 0/1 trait."""
-        slope = case_fraction * (1 - case_fraction)
-        return replace(self, beta=slope * self.beta, standard_error=slope * self.standard_error)
 
-    def followed_by(self, other: "Effects") -> "Effects":
-        intercept = None
-        if self.intercept is not None and other.intercept is not None:
-            intercept = np.concatenate([self.intercept, other.intercept])
-        return Effects(
-            np.concatenate([self.beta, other.beta]),
-            np.concatenate([self.standard_error, other.standard_error]),
-            intercept,
-        )
+def log_odds_scale(case_fraction: float) -> float:
+    """What turns a log odds ratio, and its standard error, into those of a linear model."""
+    return case_fraction * (1 - case_fraction)
 
 
 def build_system(
@@ -74,8 +64,8 @@ def require_more_columns(batch_size: int, n_columns: int, what: str = "variants"
     if batch_size >= n_columns:
         raise InputError(
             f"A batch of {batch_size:,} people has only {n_columns:,} {what}. LS-imputation needs "
-            f"more variants than people in a batch: lower `batch_size` (to {max(n_columns * 2 // 5, 2):,}, "
-            "say), or use more variants (variants, max_p, top_up)."
+            "more variants than people in a batch, and does best with two or three times as many: "
+            "lower `batch_size`, or use more variants (variants, max_p, top_up)."
         )
 
 

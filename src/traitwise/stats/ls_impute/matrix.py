@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from traitwise.kernels.blocks import Block, HardCalls
 from traitwise.kernels.jit import parallel_map
 from traitwise.kernels.matvec import DenseColumns, PackedColumns, deinterleave, interleave
-from traitwise.kernels.products import _aligned
-
+from traitwise.kernels.products import aligned_zeros
 
 _PART_COLUMNS = 1024  # few enough for float32 sums, and enough to outweigh a Python call
 _DENSE_COLUMNS = 256
@@ -32,7 +32,7 @@ class BatchMatrix:
                     if isinstance(piece, HardCalls)
                     else DenseColumns(piece.values, centre)
                 )
-        self.centred = centre
+        self.centred, self.threads = centre, threads
         self.n_samples = self._parts[0].n_samples
         if any(part.n_samples != self.n_samples for part in self._parts):
             raise ValueError("the blocks must hold the same samples")
@@ -43,14 +43,13 @@ class BatchMatrix:
         """c'c."""
         self.nbytes = sum(part.nbytes for part in self._parts)
         self._starts = np.cumsum([0, *(len(part.means) for part in self._parts)])
-        self._threads = threads if self.n_samples * len(self.means) > _THREADED_SIZE else 1
 
     def multiply(
         self, x: np.ndarray, weights: np.ndarray, offsets: np.ndarray, dtype: type = np.float64
     ) -> tuple[np.ndarray, np.ndarray]:
         """C (weights * C'x + offsets) and C'x, as float64 but computed in `dtype`."""
         vector = interleave(x, dtype)
-        sums = _aligned(len(self._parts) * len(vector), vector.dtype).reshape(-1, len(vector))
+        sums = aligned_zeros(len(self._parts) * len(vector), vector.dtype).reshape(-1, len(vector))
         dots = np.empty(len(self.means))
 
         def run(indices: np.ndarray) -> None:
@@ -58,7 +57,8 @@ class BatchMatrix:
                 own = slice(self._starts[i], self._starts[i + 1])
                 self._parts[i].multiply(vector, weights[own], offsets[own], dots[own], sums[i])
 
-        parallel_map(run, np.array_split(np.arange(len(sums)), self._threads), self._threads)
+        threads = self.threads if self.n_samples * len(dots) > _THREADED_SIZE else 1
+        parallel_map(run, np.array_split(np.arange(len(sums)), threads), threads)
         return deinterleave(sums.sum(axis=0, dtype=np.float64), self.n_samples), dots
 
     def transposed_times(self, x: np.ndarray) -> np.ndarray:
@@ -72,9 +72,10 @@ class BatchMatrix:
 
         size = self.n_samples
         gram = np.zeros(size * (size + 1) // 2)
-        for own, columns in self._dense_columns():
-            columns *= np.sqrt(weights[own, None])
-            gram = dsfrk(size, len(columns), 1.0, columns.T, 1.0, gram, overwrite_c=True)
+        with threadpool_limits(self.threads):
+            for own, columns in self._dense_columns():
+                columns *= np.sqrt(weights[own, None])
+                gram = dsfrk(size, len(columns), 1.0, columns.T, 1.0, gram, overwrite_c=True)
         return gram
 
     def _dense_columns(self) -> Iterator[tuple[slice, np.ndarray]]:

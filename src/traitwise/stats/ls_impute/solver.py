@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from traitwise.errors import InputError
 from traitwise.stats.ls_impute.matrix import BatchMatrix
@@ -137,7 +138,9 @@ class CholeskyFactor:
             # Lifts the constant direction, which only the ridge would keep from singularity.
             gram += gram[diagonal].mean() / size
         gram[diagonal] += system.ridge
-        self._factor, failed = dpftrf(size, gram, overwrite_a=True)
+        self._threads = system.matrix.threads
+        with threadpool_limits(self._threads):
+            self._factor, failed = dpftrf(size, gram, overwrite_a=True)
         if failed:
             raise _singular(size)
 
@@ -145,7 +148,8 @@ class CholeskyFactor:
         """Overwrites `columns` if it is a Fortran-ordered float64 matrix."""
         from scipy.linalg.lapack import dpftrs
 
-        return dpftrs(self._size, self._factor, columns, overwrite_b=True)[0]
+        with threadpool_limits(self._threads):
+            return dpftrs(self._size, self._factor, columns, overwrite_b=True)[0]
 
 
 def _packed_diagonal(size: int) -> np.ndarray:

@@ -1,0 +1,204 @@
+"""LS-imputation of arrays in memory."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from traitwise.api.arrays import genotype_blocks, matrix, numbers, one_of, result_frame, same_people
+from traitwise.errors import InputError
+from traitwise.kernels.blocks import Block, Dosages
+from traitwise.seeds import generator
+from traitwise.stats.ls_impute.batches import Recipe, batch_table, choose_batch_size, pooled_values
+from traitwise.stats.ls_impute.covariance import covariance_factor
+from traitwise.stats.ls_impute.impute import (
+    RIDGE,
+    Effects,
+    Weights,
+    log_odds_scale,
+    require_more_columns,
+)
+from traitwise.stats.ls_impute.sampling import MIN_BATCH_SIZE, draw_batches
+from traitwise.stats.ls_impute.scan import BatchRegression, CorrelatedModel, IndependentModel
+from traitwise.stats.scan import ScanModel
+
+__all__ = ["ImputedTrait", "ls_impute", "scan_imputed"]
+
+Inference = Literal["independent", "special", "general"]
+
+
+@dataclass(frozen=True)
+class ImputedTrait:
+    values: np.ndarray
+    """One per sample."""
+    batch: np.ndarray
+    """Each sample's batch, from 1."""
+    batches: pd.DataFrame
+    """Per batch: its size, how it was solved, and how it agrees with the source."""
+    inference: Inference
+    _variants: list[Block] = field(repr=False)
+    _factors: list[np.ndarray] = field(repr=False)
+
+
+def ls_impute(
+    genotypes: ArrayLike,
+    beta: ArrayLike,
+    standard_error: ArrayLike | None = None,
+    *,
+    omics: ArrayLike | None = None,
+    intercept: ArrayLike | None = None,
+    batch_size: int | Literal["auto"] = 20_000,
+    weights: Weights = "ols",
+    ridge: float = RIDGE,
+    case_fraction: float | None = None,
+    source_samples: int | None = None,
+    standardise: bool | None = None,
+    inference: Inference = "independent",
+    seed: int = 1,
+    threads: int = 1,
+) -> ImputedTrait:
+    """Impute a trait from samples x variants genotypes and a GWAS's marginal effects.
+
+    `beta` is per copy of the allele that `genotypes` counts; NaN marks a missing call. With
+    samples x columns `omics`, the effects go on after the variants' with one per column.
+    `case_fraction` declares them to be log odds ratios. The other options are those of the
+    `ls_impute` analysis (Ren et al. 2023).
+    """
+    same_people(genotypes, omics)
+    _same_columns(
+        [genotypes] if omics is None else [genotypes, omics], beta, standard_error, intercept
+    )
+    n_samples = len(np.atleast_1d(genotypes))
+    variants = list(genotype_blocks(genotypes, n_samples))
+    blocks = [*variants, Dosages(matrix(omics, "omics", n_samples).T)]
+    n_columns = sum(map(len, blocks))
+    one_of(weights, "weights", ("ols", "wls"))
+    one_of(inference, "inference", ("independent", "special", "general"))
+    _check_sizes(batch_size, n_samples, n_columns, source_samples)
+    if not 0 < ridge < np.inf:
+        raise InputError("ridge must be positive.")
+    needs_errors = weights == "wls" or inference != "independent" or batch_size == "auto"
+    if needs_errors and standard_error is None:
+        raise InputError("WLS, correlated inference and batch_size='auto' need standard_error.")
+    if intercept is not None and (case_fraction is not None or inference != "independent"):
+        raise InputError("intercept needs linear effects and inference='independent'.")
+    effects = _effects(beta, standard_error, intercept, case_fraction, n_columns)
+    sizes = np.full(n_columns, source_samples or np.nan)
+    standardise = omics is not None if standardise is None else standardise
+    recipe = Recipe(effects, sizes, weights, standardise, ridge)
+
+    def columns_of(members: np.ndarray) -> list[Block]:
+        return [block.take(members) for block in blocks]
+
+    if batch_size == "auto":
+        batch_size, _ = choose_batch_size(
+            lambda members: recipe.impute(columns_of(members), threads)[1],
+            np.arange(n_samples),
+            sum(map(len, variants)),
+            generator(seed, "ls_impute", "trial"),
+        )
+    batch = draw_batches(n_samples, batch_size, generator(seed, "ls_impute", "batches"))
+    results, factors = [], []
+    for number in range(batch.max() + 1):
+        system, result = recipe.impute(columns_of(np.flatnonzero(batch == number)), threads)
+        results.append(result)
+        if inference != "independent":
+            factors.append(covariance_factor(system, effects.standard_error, inference))
+    values = pooled_values(batch, results)
+    return ImputedTrait(values, batch + 1, batch_table(results), inference, variants, factors)
+
+
+def scan_imputed(
+    imputed: ImputedTrait,
+    genotypes: ArrayLike | None = None,
+    *,
+    covariates: ArrayLike | None = None,
+    coding: Literal["additive", "dominant", "recessive"] = "additive",
+    combine: Literal["averaging", "cauchy", "bonferroni", "maximum"] = "averaging",
+    averaging_power: float | None = None,
+) -> pd.DataFrame:
+    """Test `genotypes`, by default the variants used, with the imputation's `inference`.
+
+    One row per variant. The associations are no independent replication of the source study.
+    """
+    n_samples = len(imputed.values)
+    same_people(genotypes, covariates)
+    blocks = imputed._variants if genotypes is None else genotype_blocks(genotypes, n_samples)
+    design = matrix(covariates, "covariates", n_samples)
+    one_of(coding, "coding", ("additive", "dominant", "recessive"))
+    one_of(combine, "combine", ("averaging", "cauchy", "bonferroni", "maximum"))
+    if averaging_power is not None and not averaging_power > -1:
+        raise InputError("averaging_power must be above -1.")
+    if imputed.inference == "special" and (genotypes is not None or coding != "additive"):
+        raise InputError(
+            "The special variance is valid only for the additive test of the variants used. "
+            "Leave out genotypes and coding, or impute with inference='general'."
+        )
+    model: ScanModel
+    if imputed.inference == "independent":
+        model = IndependentModel({"imputed": imputed.values}, design, [coding])
+    else:
+        batches = [
+            BatchRegression(np.flatnonzero(imputed.batch == number), factor, imputed.values, design)
+            for number, factor in enumerate(imputed._factors, 1)
+        ]
+        inference = (imputed.inference, combine, averaging_power)
+        model = CorrelatedModel("imputed", batches, n_samples, [coding], *inference)
+    return result_frame([model.test(block)["imputed", coding] for block in blocks], genotypes)
+
+
+def _same_columns(tables: list[ArrayLike], *statistics: ArrayLike | None) -> None:
+    """Effects are matched by position, so labels that say otherwise are a mistake."""
+    frames = [table for table in tables if isinstance(table, pd.DataFrame)]
+    names = [name for frame in frames for name in frame.columns]
+    for values in statistics:
+        labels = list(values.index) if isinstance(values, pd.Series) else []
+        if (
+            set(labels) & set(names)
+            and labels[: len(names)] != names
+            and len(frames) == len(tables)
+        ):
+            raise InputError("The effects are not in the order of the columns. Use `reindex`.")
+
+
+def _check_sizes(
+    batch_size: int | str, n_samples: int, n_columns: int, source_samples: int | None
+) -> None:
+    if n_samples < 3:
+        raise InputError("genotypes needs at least three samples.")
+    if source_samples is not None and not source_samples >= 3:
+        raise InputError("source_samples must be at least 3.")
+    if batch_size == "auto":
+        if source_samples is None:
+            raise InputError("batch_size='auto' needs source_samples.")
+    elif isinstance(batch_size, int | np.integer) and batch_size >= MIN_BATCH_SIZE:
+        require_more_columns(min(int(batch_size), n_samples), n_columns)
+    else:
+        raise InputError(f"batch_size must be 'auto' or an integer of at least {MIN_BATCH_SIZE}.")
+
+
+def _effects(
+    beta: ArrayLike,
+    standard_error: ArrayLike | None,
+    intercept: ArrayLike | None,
+    case_fraction: float | None,
+    n_columns: int,
+) -> Effects:
+    def vector(values: ArrayLike, name: str) -> np.ndarray:
+        array = numbers(values, name)
+        if array.shape != (n_columns,) or not np.isfinite(array).all():
+            raise InputError(f"{name} needs {n_columns} finite values: one per column.")
+        return array
+
+    if case_fraction is not None and not 0 < case_fraction < 1:
+        raise InputError("case_fraction must lie between 0 and 1.")
+    scale = 1.0 if case_fraction is None else log_odds_scale(case_fraction)
+    error = np.full(n_columns, np.nan)
+    if standard_error is not None:
+        error = vector(standard_error, "standard_error")
+        if not (error > 0).all():
+            raise InputError("standard_error must be positive.")
+    known = None if intercept is None else vector(intercept, "intercept")
+    return Effects(scale * vector(beta, "beta"), scale * error, known)

@@ -1,0 +1,117 @@
+"""Prepare the scan of an imputed trait and, in an evaluation, of what it is compared with."""
+
+from pathlib import Path
+
+import numpy as np
+
+from traitwise.config.design import DesignSources
+from traitwise.config.ls_impute import IMPUTED, OBSERVED, SCORE, SOURCE, LsImputeAnalysis
+from traitwise.findings import Findings
+from traitwise.io.output import load_state, read_tsv, save_state
+from traitwise.stats.ls_impute.scan import (
+    BatchRegression,
+    CorrelatedModel,
+    IndependentModel,
+    JoinedModel,
+)
+from traitwise.stats.scan import ScanModel
+from traitwise.steps.design import Design, load_design
+from traitwise.steps.ls_impute.batch import Imputation, StoredFactor, batch_file
+
+_COMBINATIONS = {
+    "averaging": "their scaled generalised mean",
+    "cauchy": "the Cauchy combination",
+    "bonferroni": "Bonferroni's rule",
+    "maximum": "their maximum",
+}
+_CITATION = (
+    "Ren J, Pan W (2024). Statistical inference with large-scale trait imputation. "
+    "Statistics in Medicine 43:625-641."
+)
+
+
+def scanned_traits(
+    settings: LsImputeAnalysis, design: Design, planned: Imputation, imputed: Path
+) -> dict[str, np.ndarray]:
+    """Per table name, the trait over the retained samples: NaN outside its part of the cohort."""
+    is_imputed = planned.batch >= 0
+    traits = {IMPUTED: np.full(len(is_imputed), np.nan)}
+    traits[IMPUTED][is_imputed] = read_tsv(imputed, ["value"])["value"]
+    if evaluation := settings.evaluate:
+        traits[OBSERVED] = np.where(is_imputed, design.traits[evaluation.trait], np.nan)
+        traits[SOURCE] = np.where(planned.in_source, design.traits[evaluation.trait], np.nan)
+        if evaluation.score:
+            traits[SCORE] = np.where(is_imputed, design.traits[evaluation.score], np.nan)
+    return traits
+
+
+def prepare(
+    *,
+    settings: LsImputeAnalysis,
+    sources: DesignSources,
+    imputation: Path,
+    imputed: Path,
+    folders: list[Path],
+    missing: str,
+    model: Path,
+    findings: Path,
+) -> None:
+    planned: Imputation = load_state(imputation)
+    design = load_design(sources, settings.trait_names())
+    traits = scanned_traits(settings, design, planned, imputed)
+    models: list[ScanModel] = []
+    if settings.inference != "independent":
+        models.append(_correlated(settings, planned, folders, traits.pop(IMPUTED), design))
+    if traits:
+        models.append(IndependentModel(traits, design.covariates, settings.codings, missing))
+    joined = JoinedModel(models, planned.problem.rows if settings.inference == "special" else None)
+    save_state(joined, model)
+    found = design.findings()
+    scanned, total = joined.analysed[IMPUTED].sum(), np.sum(planned.batch >= 0)
+    found.facts["People scanned"] = f"{scanned:,} of {total:,} imputed" + (
+        "; the others lack a covariate" if scanned < total else ""
+    )
+    _describe(found, settings, missing)
+    found.write(findings)
+
+
+def _correlated(
+    settings: LsImputeAnalysis,
+    planned: Imputation,
+    folders: list[Path],
+    values: np.ndarray,
+    design: Design,
+) -> CorrelatedModel:
+    batches = [
+        BatchRegression(
+            planned.members(batch),
+            StoredFactor(batch_file(folders, batch, ".npy")),
+            values,
+            design.covariates,
+        )
+        for batch in range(planned.n_batches)
+    ]
+    inference = (settings.inference, settings.combine, settings.averaging_power)
+    return CorrelatedModel(IMPUTED, batches, len(values), settings.codings, *inference)
+
+
+def _describe(found: Findings, settings: LsImputeAnalysis, missing: str) -> None:
+    *others, last = settings.codings
+    codings = f"{', '.join(others)} and {last}" if others else last
+    found.methods = (
+        f"Variants were tested for association with the imputed trait under {codings} coding, "
+    )
+    if settings.inference == "independent":
+        found.methods += "by the untransformed score test, treating its values as independent."
+        return
+    found.methods += (
+        f"batch by batch with the {settings.inference} variance estimator (Ren and Pan 2024). "
+        "The batches' effects were combined by inverse variance, and their p-values by "
+        f"{_COMBINATIONS[settings.combine]}."
+    )
+    found.citations.append(_CITATION)
+    if missing == "drop":
+        found.warnings.append(
+            f"`inference: {settings.inference}` gives missing calls the variant's mean, as the "
+            "imputation does, although `genotypes.missing` is `drop`."
+        )
