@@ -1,5 +1,7 @@
 """Figures of interactions, column tests and predictions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -82,7 +84,10 @@ def prediction_figure(people: pd.DataFrame, variants: pd.DataFrame, title: str) 
     if people.empty:
         return empty(title, "No variant to predict from")
     figure, (points, bars) = style.new_figure(height=3.2, columns=2)
-    labels = {"x_label": "Predicted", "y_label": "Held-out trait, less covariate effects"}
+    labels: dict[str, Any] = {
+        "x_label": "Predicted",
+        "y_label": "Held-out trait, less covariate effects",
+    }
     draw_scatter(
         points, people["predicted"], people["observed"], **labels, title=title, identity=False
     )
@@ -106,7 +111,7 @@ def agreement_figure(both: pd.DataFrame, names: tuple[str, str]) -> Figure:
     """Two traits' results, joined with the suffixes `_x` and `_y`."""
     if both.empty:
         return empty(" and ".join(names), "Nothing to compare")
-    labels = {"x_label": names[0], "y_label": names[1]}
+    labels: dict[str, Any] = {"x_label": names[0], "y_label": names[1]}
     if "predicted_x" in both:
         figure, axes = style.new_figure(style.HALF_WIDTH, 3.2)
         draw_scatter(

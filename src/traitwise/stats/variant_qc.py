@@ -17,7 +17,7 @@ from traitwise.kernels.tallies import (
 
 STATISTICS = ("effect_allele_frequency", "maf", "missing_rate", "hwe_neg_log_10_p", "info")
 # Dosages such as 0.9 fall on either side of the limit by their format's rounding.
-_CALL_TOLERANCE = HARD_CALL_TOLERANCE + 1e-4
+_CALL_TOLERANCE = HARD_CALL_TOLERANCE + 2e-5
 
 
 class Group:

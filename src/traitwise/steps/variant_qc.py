@@ -94,6 +94,7 @@ def filter_variants(
     with atomic(variants) as partial:
         write_table(_stored(_judged(genotypes, chunks, filters, counts), partial), table)
         if not counts[""]:
+            table.unlink()
             dropped = ", ".join(f"{counts[r]:,} {text}" for r, text in REASONS.items() if counts[r])
             raise InputError(
                 f"No variant is left after QC in {len(retained):,} samples: {dropped}. "

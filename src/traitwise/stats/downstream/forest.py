@@ -68,7 +68,8 @@ class Training:
         if min(self.people.size - covariates.shape[1], held_out.sum()) < LEAST_PEOPLE:
             raise InputError(
                 f"Prediction needs at least {LEAST_PEOPLE} people held out and as many beyond the "
-                f"covariates in training, but has {held_out.sum()} and {self.people.size} (held_out)."
+                f"covariates in training, but has {held_out.sum()} and {self.people.size}. "
+                "Change held_out."
             )
         basis = covariate_basis(covariates[self.people])
         used = covariates[:, basis.kept]

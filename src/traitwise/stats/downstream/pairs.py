@@ -18,7 +18,9 @@ _TILE_SAMPLES = 1024
 _COLUMNS = {
     **dict.fromkeys(("first", "second"), int),
     **dict.fromkeys(("r", "beta", "standard_error", "neg_log_10_p_value"), float),
-    "n": int, "significant": bool, "note": object,
+    "n": int,
+    "significant": bool,
+    "note": object,
 }
 
 

@@ -111,7 +111,7 @@ class ScoreInteractionTests:
 
 
 def term_table(
-    tests: ColumnTests | ScoreInteractionTests, names: list[str], results: list[list[TermTest]]
+    tests: ColumnTests | ScoreInteractionTests, names: list, results: list[list[TermTest]]
 ) -> dict[str, np.ndarray]:
     """A row per column and test, with Bonferroni's verdict among the columns of each test."""
     rows = [test for result in results for test in result]

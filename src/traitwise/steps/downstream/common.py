@@ -91,8 +91,8 @@ def load_thinned(
     kept, dosages, examined = thin(blocks, samples.size, settings.max_correlation, most)
     if examined < rows.size:
         people.found.warnings.append(
-            f"Only the strongest {kept.size:,} distinct variants are used; {rows.size - examined:,} "
-            "weaker ones also reach max_p (max_variants)."
+            f"Only the strongest {kept.size:,} distinct variants are used; "
+            f"{rows.size - examined:,} weaker ones also reach max_p (max_variants)."
         )
     order = np.argsort(rows[kept])
     return rows[kept][order], dosages[order]
