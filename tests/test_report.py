@@ -32,7 +32,11 @@ def write_inputs(folder):
     write_bed(folder / "cohort.bed", cohort)
     rng, causal = np.random.default_rng(5), cohort.dense(CAUSAL)
     latent = np.linspace(0.35, 0.7, len(CAUSAL)) @ causal + rng.normal(size=1000)
-    traits = {"IID": cohort.samples["IID"], TRAIT: np.exp(latent), "flat": rng.normal(size=1000)}
+    traits = {
+        "IID": cohort.samples["IID"],
+        TRAIT: np.exp(0.7 * latent),
+        "flat": rng.normal(size=1000),
+    }
     pd.DataFrame(traits).to_csv(folder / "traits.tsv", sep="\t", index=False)
     loci = cohort.variants.iloc[CAUSAL]
     loci.iloc[-4:].to_csv(folder / "known.tsv", sep="\t", index=False)

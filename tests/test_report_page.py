@@ -75,4 +75,4 @@ def test_p_values_read_as_p_values(log_p, text):
 def test_cells_keep_their_meaning():
     frame = pd.DataFrame({"discovery_gain": [0.25, np.nan], "level": [5e-8, 0.05], "n": [12345, 7]})
     shown = [[text for text, _ in column.cells] for column in display_columns(frame)]
-    assert shown == [["+25%", "–"], ["5.0e-8", "0.0500"], ["12,345", "7"]]
+    assert shown == [["+25%", "–"], ["5e-8", "0.05"], ["12,345", "7"]]

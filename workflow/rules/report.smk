@@ -4,7 +4,7 @@ from traitwise.report.layout import TABLES, trait_layout, wider_comparisons
 
 REPORT = CONFIG.report
 LD_SCORES = f"{WORK}/report/ld_scores.state"
-REFERENCES = [f"{WORK}/report/references.state"] if REPORT.files() else []
+REFERENCES = f"{WORK}/report/references.state" if REPORT.files() else []
 LD_PEOPLE = min(PLAN.n_samples, REPORT.ldsc.samples) if REPORT.ldsc else 0
 # A window holds about its share of a human genome's variants.
 LD_NEIGHBOURS = 300 + (PLAN.n_variants * REPORT.ldsc.window_kb / 3e6 if REPORT.ldsc else 0)

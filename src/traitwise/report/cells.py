@@ -97,6 +97,8 @@ def _heading(name: str) -> str:
 def _formatter(name: str, finite: np.ndarray) -> Callable[[Any], str]:
     if name == "neg_log_10_p_value":
         return p_text
+    if name == "level":
+        return lambda value: f"{value:g}".replace("e-0", "e-")
     if name.endswith("_gain"):
         return lambda value: f"{value:+.0%}" if abs(value) >= 0.1 else f"{value:+.1%}"
     if name in ("lambda_gc", "null_lambda_gc", "intercept", "intercept_se", "h2", "h2_se"):

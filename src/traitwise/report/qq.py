@@ -74,12 +74,12 @@ def qq_plot(
 
 def normal_plot(theoretical: ArrayLike, panels: Mapping[str, ArrayLike], *, title: str) -> Figure:
     """One panel per set of standardised residual quantiles, against the normal's quantiles."""
-    figure, all_axes = style.fixed_figure(style.FULL_WIDTH, 2.6, len(panels))
+    figure, all_axes = style.fixed_figure(style.PAIR_WIDTH, 2.6, len(panels))
     x = np.asarray(theoretical)
     for axes, (name, quantiles) in zip(all_axes, panels.items(), strict=True):
         axes.axline((0, 0), slope=1, color=style.INK, linewidth=0.5)
         style.dots(axes, x, np.asarray(quantiles), style.BLUE)
-        axes.set_title(f"{style.shorten(title, 56 // len(panels))}: {name}", size=8)
+        axes.set_title(f"{style.shorten(title, 44 // len(panels))}: {name}", size=8)
         axes.set_xlabel("Normal quantile")
     all_axes[0].set_ylabel("Standardised residual")
     return figure

@@ -11,7 +11,7 @@ from traitwise.report.axes import highest, megabase_axis
 # Lightness falls with r², so that the order survives colour blindness and greyscale print.
 _LD_COLOURS = ("#C4C4C4", "#7AD151", "#22A884", "#2A788E", "#440154")
 _LD_LABELS = ("< 0.2", "0.2–0.4", "0.4–0.6", "0.6–0.8", "≥ 0.8")
-_WIDTH, _PLOT_HEIGHT, _GENE_ROW = 5.2, 2.1, 0.19
+_WIDTH, _PLOT_HEIGHT, _GENE_ROW = style.PAIR_WIDTH, 2.1, 0.19
 _MAX_GENE_ROWS = 5
 
 
@@ -55,7 +55,7 @@ def _draw_variants(axes: Axes, region: pd.DataFrame, lead: int, threshold: float
         style.dots(axes, x[level == i], y[level == i], colour, 4, label=label)
     style.dots(axes, x[[lead]], y[[lead]], style.VERMILION, 6, marker="D", label="Lead")
     axes.axhline(line, color=style.INK, lw=0.6, ls=(0, (5, 3)))
-    axes.set(ylim=(0, 1.07 * peak), ylabel=style.NEG_LOG10_P)
+    axes.set(ylim=(-0.03 * peak, 1.07 * peak), ylabel=style.NEG_LOG10_P)
     axes.locator_params(axis="y", nbins=5)
     axes.legend(title="r²", loc="upper left", bbox_to_anchor=(1, 1), handlelength=0.6, reverse=True)
 

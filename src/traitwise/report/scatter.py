@@ -40,6 +40,8 @@ def draw_scatter(
     if highlight is not None and highlight.any():
         style.dots(axes, xs[highlight], ys[highlight], style.BLUE, 3, label=highlight_label)
         axes.legend(loc="lower right", borderaxespad=0.2, handlelength=1)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.1 * (high - low))  # Room for the summary.
     if identity:
         limits = (*axes.get_xlim(), *axes.get_ylim())
         span = (min(limits), max(limits))

@@ -22,6 +22,7 @@ INK, GREY, PALE = "#222222", "#8C8C8C", "#DDDDDD"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, YELLOW)
 
 FULL_WIDTH, HALF_WIDTH = 7.2, 3.5  # Inches: a journal's two columns, and one.
+PAIR_WIDTH = 5.2  # Two of these fill a row of the page.
 DPI = 300
 NEG_LOG10_P = "\N{MINUS SIGN}log₁₀ p"
 

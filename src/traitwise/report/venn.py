@@ -36,20 +36,32 @@ def venn(sets: Mapping[str, Set[Hashable]], *, title: str = "") -> Figure:
 
 def overlap_figure(names: list[str], panels: Mapping[str, Mapping[Pattern, int]]) -> Figure:
     """One panel per title, from the count of items in exactly each combination of the sets."""
-    if len(names) in _CENTRES:
-        figure = style.blank_figure(style.HALF_WIDTH * len(panels), 1.2 + 0.6 * len(names))
-        for i, (title, counts) in enumerate(panels.items()):
-            axes = figure.add_axes((i / len(panels), 0.02, 1 / len(panels), 0.86))
-            draw_venn(axes, names, counts)
-            axes.set_title(style.shorten(title, 48), loc="center")
-        return figure
-    figure, grid = style.new_figure(
-        height=(1.6 + 0.2 * len(names)) * len(panels),
-        rows=2 * len(panels),
-        height_ratios=[1.3, 0.2 * len(names)] * len(panels),
-    )
-    for (bars, matrix), (title, counts) in zip(grid.reshape(-1, 2), panels.items(), strict=True):
-        _draw_upset(bars, matrix, names, counts, title)
+    if len(names) not in _CENTRES:
+        return _upset_figure(names, panels)
+    height = len(panels) * (2.1 if len(names) == 2 else 2.5)
+    figure = style.blank_figure(3.2, height)
+    for i, (title, counts) in enumerate(reversed(list(panels.items()))):
+        axes = figure.add_axes((0, (i + 0.04) / len(panels), 1, 0.8 / len(panels)))
+        draw_venn(axes, names, counts)
+        axes.set_title(style.shorten(title, 44), loc="center")
+    return figure
+
+
+def _upset_figure(names: list[str], panels: Mapping[str, Mapping[Pattern, int]]) -> Figure:
+    columns = min(max(map(len, panels.values())), MAX_UPSET_COLUMNS)
+    left = 0.75 + 0.06 * min(max(map(len, names)), 36)  # Inches, as are all these sizes.
+    width = max(style.PAIR_WIDTH, left + 0.3 * columns)
+    rows, bars = 0.14 * len(names), 0.75
+    panel = rows + bars + 0.35
+    height = panel * len(panels)
+    figure = style.blank_figure(width, height)
+    for i, (title, counts) in enumerate(reversed(list(panels.items()))):
+        base = i * panel + 0.08
+        upper, lower = (
+            figure.add_axes((left / width, y / height, 0.98 - left / width, size / height))
+            for y, size in ((base + rows, bars), (base, rows - 0.03))
+        )
+        _draw_upset(upper, lower, names, counts, title)
     return figure
 
 
@@ -73,7 +85,7 @@ def draw_venn(axes: Axes, names: list[str], counts: Mapping[Pattern, int]) -> No
     for region, (x, y) in _REGIONS[k].items():
         count = counts.get(tuple(map(bool, region)), 0)
         axes.text(x, y, f"{count:,}", ha="center", va="center", size=9 if count < 10_000 else 7)
-    axes.set(xlim=(-2, 2), ylim=(-1.1, 1.6) if k == 2 else (-2.2, 1.9), aspect="equal")
+    axes.set(xlim=(-2, 2), ylim=(-1.1, 1.7) if k == 2 else (-2.2, 1.9), aspect="equal")
     axes.set_axis_off()
 
 
@@ -101,5 +113,5 @@ def _draw_upset(
     matrix.tick_params(length=0)
     matrix.spines["bottom"].set_visible(False)
     for axes in (bars, matrix):
-        axes.set(xticks=[], xlim=(-0.6, max(len(patterns), 6) - 0.4))
+        axes.set(xticks=[], xlim=(-0.6, max(len(patterns), 8) - 0.4))
         axes.spines["left"].set_visible(False)

@@ -56,13 +56,13 @@ def compare(
         versus,
         "Both halves have the same scale.",
     )
+    count_overlaps(scans, references, notebook, name, stem)
     notebook.show(
         _scatter(new, base, labels[0], labels[-1]),
         f"{stem}scatter",
         f"{versus}, variant by variant",
         "Blue points are significant in either. A line, where drawn, is equality.",
     )
-    count_overlaps(scans, references, notebook, name, stem)
     for scan, label in zip(scans[:-1], labels, strict=False):
         row = {"comparison": name, "new": label, "base": labels[-1]}
         notebook.add_rows("gains", row | _gains(scan, base, references))

@@ -53,7 +53,9 @@ def inflation_warnings(scan: LoadedScan, inflation: float, fit: LdscFit | None) 
 def read_null(table: Path) -> tuple[pd.DataFrame, Curve]:
     """The error rates of a scan's permutation null, and its QQ curve."""
     rates = read_tsv(sibling(table, "null.tsv"))
-    ratio = rates["type_i_error"] / rates["level"]
+    # No false positive where none is expected says nothing about calibration.
+    informative = (rates["level"] * rates["null_tests"] >= 1) | (rates["type_i_error"] > 0)
+    ratio = (rates["type_i_error"] / rates["level"]).where(informative)
     rates.insert(rates.columns.get_loc("type_i_error") + 1, "error_over_level", ratio)
     bins = read_tsv(sibling(table, "null_histogram.tsv"))
     return rates, histogram_curve(bins[LOG_P], bins["count"])

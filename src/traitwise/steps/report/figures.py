@@ -53,8 +53,9 @@ def draw(
     plots = [trait.add_scan(test, paths[test], scores, permuted) for test in layout.tests]
     found = trait.notebook.findings
     found.figures += plots[0]
-    _draw_residuals(layout.trait, Findings.read(model_findings), trait.notebook)
     trait.compare_tests()
+    _draw_residuals(layout.trait, Findings.read(model_findings), trait.notebook)
+    trait.overlap_all_tests()
     loci = trait.list_loci().head(regional_plots)
     if len(loci):
         # Only these plots need genotypes, and numba to read them.
@@ -72,6 +73,7 @@ class _Trait:
         self.layout, self.references, self.notebook = layout, references, notebook
         self.known = references.known_for(layout.aliases)
         self.scans: list[LoadedScan] = []
+        self._name = f"{layout.analysis} · {layout.trait}"
         self._summaries: list[dict[str, float]] = []
 
     def add_scan(
@@ -114,12 +116,16 @@ class _Trait:
 
     def compare_tests(self) -> None:
         by_test = {scan.key.test: scan for scan in self.scans}
-        name = f"{self.layout.analysis} · {self.layout.trait}"
         for tests in self.layout.comparisons:
             scans = [by_test[test] for test in tests]
-            compare(scans, self.references, self.notebook, name, "_vs_".join(tests) + ".")
-        if len(by_test) > 1 and set(by_test) not in map(set, self.layout.comparisons):
-            count_overlaps(self.scans, self.references, self.notebook, f"{name} · all", "all.")
+            compare(scans, self.references, self.notebook, self._name, "_vs_".join(tests) + ".")
+
+    def overlap_all_tests(self) -> None:
+        tests = set(self.layout.tests)
+        if len(tests) > 1 and tests not in map(set, self.layout.comparisons):
+            count_overlaps(
+                self.scans, self.references, self.notebook, f"{self._name} · all", "all."
+            )
 
     def list_loci(self) -> pd.DataFrame:
         pooled = pooled_clumps(self.scans, self.references)

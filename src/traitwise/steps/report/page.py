@@ -25,7 +25,7 @@ _METHODS = {
     "eqtl": "cis-eQTL mapping",
     "sets": "Tests of variant sets",
 }
-_OPEN_TRAITS = 2
+_OPEN_TRAITS, _OPEN_FACTS = 2, 24
 
 
 def write(
@@ -166,7 +166,9 @@ def _analysis_section(
     hidden = ["analysis", "trait"] if len(traits) == 1 else ["analysis"]
     frames = {kind: summary_table(kind, group) for kind in TABLES}
     loci = shown("loci", frames["loci"], folder, hidden)
-    section.parts = [Part(facts=rest.facts, tables=[loci])]
+    crowded = len(rest.facts) > _OPEN_FACTS
+    design = Part("Samples and design" * crowded, facts=rest.facts, folded=crowded)
+    section.parts = [design, Part(tables=[loci])]
     for i, found in enumerate(traits):
         section.parts += _trait_parts(found, folded=i > 0 and len(traits) > _OPEN_TRAITS)
     checks = [kind for kind in ("ldsc", "null", "known_loci") if len(frames[kind])]

@@ -95,6 +95,8 @@ def shown(name: str, frame: pd.DataFrame, folder: Path, without: Iterable[str] =
     if name == "loci" and len(frame):
         frame = frame.sort_values("neg_log_10_p_value", ascending=False, kind="stable")
         frame["found_by"] = [", ".join(map(label_of, t.split(","))) for t in frame["found_by"]]
+        if "nearest_known" in frame:
+            frame["nearest_known"] = frame["nearest_known"].where(frame["known"] == "known")
         frame = frame.drop(columns=["n", "start", "end", "known_distance"], errors="ignore")
     if name == "ldsc" and "intercept" not in frame:
         reasons = "; ".join(dict.fromkeys(frame["note"]))
