@@ -26,7 +26,8 @@ if KINSHIP_JOBS == 1:
         threads: PLAN.threads(KINSHIP_SECONDS + KINSHIP_READ_SECONDS)
         resources:
             mem_mb=memory(
-                KINSHIP_LIST_MB + KINSHIP_PANELS_MB + 2.5e-7 * PLAN.n_samples * KINSHIP_VARIANTS, 80
+                KINSHIP_LIST_MB + KINSHIP_PANELS_MB + 2.5e-7 * PLAN.n_samples * KINSHIP_VARIANTS,
+                80,
             ),
             runtime=minutes(KINSHIP_SECONDS + KINSHIP_READ_SECONDS),
         params:

@@ -1,10 +1,10 @@
-"""The cohort: sample QC, then relatives, then principal components."""
+# The cohort: sample QC, then relatives, then principal components.
 
 from traitwise.plan import JOB_SECONDS
 
 STRUCTURE = f"{WORK}/structure"
 STRUCTURE_SET = PLAN.sets.get("structure", PLAN.sets["main"])
-STRUCTURE_INDEX = [f"{WORK}/genotypes/structure"] if "structure" in PLAN.sets else []
+STRUCTURE_INDEX = f"{WORK}/genotypes/structure" if "structure" in PLAN.sets else []
 STRUCTURE_SECONDS = STRUCTURE_SET.read_seconds + 1e-5 * STRUCTURE_SET.n_variants
 STRUCTURE_CHUNKS = math.ceil(max(STRUCTURE_SECONDS / JOB_SECONDS, STRUCTURE_SET.n_variants / 1e6))
 STRUCTURE_MB = 2e-4 * STRUCTURE_SET.n_variants / STRUCTURE_CHUNKS + 8e-4 * PLAN.n_samples

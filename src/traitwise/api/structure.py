@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from traitwise.api.arrays import genotype_blocks
 from traitwise.errors import InputError
-from traitwise.kernels.blocks import HardCalls, as_block
+from traitwise.kernels.blocks import HardCalls
 from traitwise.kernels.planes import nearest_calls
 from traitwise.seeds import generator
 from traitwise.stats import kinship as king
@@ -120,9 +121,8 @@ def project(genotypes: ArrayLike, components: PrincipalComponents) -> NDArray[np
 
 
 def _calls(genotypes: ArrayLike) -> HardCalls:
-    values = np.asarray(genotypes, np.float64)
-    if values.ndim != 2 or not values.size:
+    shape = np.shape(genotypes)
+    if len(shape) != 2:
         raise InputError("genotypes must be a samples x variants array.")
-    if ((values < 0) | (values > 2)).any():
-        raise InputError("genotypes must lie between 0 and 2, with NaN for missing calls.")
-    return nearest_calls(as_block(values.T))
+    blocks = genotype_blocks(genotypes, shape[0])
+    return HardCalls(np.concatenate([nearest_calls(block).packed for block in blocks]), shape[0])

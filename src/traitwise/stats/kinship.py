@@ -12,7 +12,6 @@ from traitwise.kernels import king
 from traitwise.kernels.blocks import HardCalls
 from traitwise.kernels.jit import parallel_iter
 from traitwise.kernels.planes import CHUNK, whole_chunks
-from traitwise.stats.relatedness import noise_per_variant
 
 PANEL_SAMPLES = 16_384
 MAX_PAIRS = 20_000_000
@@ -20,7 +19,7 @@ PAIR = np.dtype(
     [(name, np.int32) for name in ("first", "second", "n_variants")]
     + [(name, np.float64) for name in ("het_het", "ibs0", "kinship")]
 )
-_FIRST_LOOK_Z = 1.5  # leaves about 7% of unrelated pairs for the slower looks that follow
+_FIRST_LOOK_Z = 1.0  # leaves about a sixth of unrelated pairs for the slower looks that follow
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,8 @@ def plan_screen(
     The variants' shares of heterozygous and missing calls only steer the speed. A threshold of
     zero or less switches the screen off.
     """
-    noise = noise_per_variant(heterozygosity)
+    distance = 2 * heterozygosity.mean()
+    noise = np.sqrt(distance + 6 * (heterozygosity**2).mean() - distance**2) / (2 * distance)
     usable = max(1 - missing_rate.mean() / heterozygosity.mean(), 0.01)
     n_chunks = -(-n_variants // CHUNK)
     seen = np.minimum(np.arange(1, n_chunks + 1) * CHUNK, n_variants)

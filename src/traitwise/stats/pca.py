@@ -114,7 +114,9 @@ def _weighted_sums(
     by_sample: HardCalls, frequencies: Matrix, panel: Matrix, threads: int, dtype: type
 ) -> Matrix:
     """Z times a panel of [variants, columns]."""
-    weights = np.ascontiguousarray(panel * _scale(frequencies)[:, None], dtype)
+    weights: NDArray[np.floating] = np.ascontiguousarray(
+        panel * _scale(frequencies)[:, None], dtype
+    )
     means = 2 * frequencies[:, None] * weights
     offset = means.sum(axis=0)
 

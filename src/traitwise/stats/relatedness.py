@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 DEGREE_BOUNDS = (0.354, 0.177, 0.0884, 0.0442)
 """The least kinship of duplicates and of first-, second- and third-degree relatives."""
 THIRD_DEGREE = DEGREE_BOUNDS[3]
-_CHANCE_PAIRS_PER_SAMPLE = 0.02
+# An upper bound: KING's term for unequal heterozygosity, which is never positive, is left out.
+_CHANCE_PAIRS_PER_SAMPLE = 0.05
 
 
 def degree(kinship: NDArray[np.float64]) -> NDArray[np.int64]:
@@ -21,9 +22,7 @@ def noise_per_variant(heterozygosity: NDArray[np.float64]) -> float:
 
     `heterozygosity` is each variant's share of heterozygous calls. Linkage is ignored.
     """
-    distance = 2 * heterozygosity.mean()
-    variance = distance + 6 * (heterozygosity**2).mean() - distance**2
-    return float(np.sqrt(variance) / (2 * distance))
+    return float(np.sqrt(3 * (heterozygosity**2).mean()) / (2 * heterozygosity.mean()))
 
 
 def least_detectable(n_samples: int, n_variants: int, noise: float) -> float:

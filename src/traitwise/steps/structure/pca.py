@@ -141,10 +141,10 @@ def _decompose(
     smaller, larger = sorted((len(rows), len(members)))
     vectors = 8 * (1.5 * basis_size(components) * smaller + 4 * max(BLOCK, components) * larger)
     require_memory(vectors, mem_mb, "PCA", "Or lower pca.components or pca.max_variants.")
-    needed = _LIBRARY_BYTES + vectors + smaller * larger / 2
+    in_memory = _fits_in_memory(smaller * larger / 2, vectors, mem_mb)
 
     def allocate(shape: tuple[int, int]) -> NDArray[np.uint8]:
-        if mem_mb is None or needed < mem_mb * 2**20 or smaller * larger < _LIBRARY_BYTES:
+        if in_memory:
             return np.empty(shape, np.uint8)
         with tempfile.TemporaryFile(dir=scratch) as file:
             # Claiming the space turns a full disk into a message; a sparse map would crash.
@@ -157,6 +157,10 @@ def _decompose(
     found = principal_components(calls, components, rng, threads=threads, allocate=allocate)
     logging.getLogger(__name__).info("Converged in %d passes", found.passes)
     return found
+
+
+def _fits_in_memory(calls_bytes: float, other_bytes: float, mem_mb: float | None) -> bool:
+    return mem_mb is None or _LIBRARY_BYTES + calls_bytes + other_bytes < mem_mb * 2**20
 
 
 def _write_model(
