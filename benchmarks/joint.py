@@ -16,9 +16,10 @@ from traitwise.stats.multitrait.model import MultitraitModel
 
 PEER_VARIANTS = 20
 # Only the fits are timed: not reading, and not the sandwich covariance that a scan would need too.
+# Probabilities go in as counts, which is vglm's fastest form: one row per person, not three.
 VGLM = """
 suppressMessages(library(VGAM))
-d <- read.delim("predictors.tsv"); p <- as.matrix(read.delim("probabilities.tsv"))
+d <- read.delim("predictors.tsv"); p <- round(1e6 * as.matrix(read.delim("probabilities.tsv")))
 families <- list(acat(parallel = TRUE), cumulative(parallel = TRUE, reverse = TRUE))
 for (family in families) {
   fit <- function(j) coef(vglm(p[, 3 * j - 2:0] ~ ., family, data = d))[["y0"]]

@@ -171,7 +171,15 @@ def test_qtltools_slopes(tmp_path):
             if not wanted:
                 break
     vcf, bed, table = (tmp_path / name for name in names)
-    options = "--nominal", 1, "--std-err", "--region", "chr22:16000000-16200000", "--window", 100_000
+    options = (
+        "--nominal",
+        1,
+        "--std-err",
+        "--region",
+        "chr22:16000000-16200000",
+        "--window",
+        100_000,
+    )
     run_peer(
         "QTLtools",
         "cis",
@@ -193,7 +201,7 @@ def test_qtltools_slopes(tmp_path):
     covariates = pd.read_csv(table, sep=r"\s+", index_col=0).T.loc[donors]
     text = run_peer("bcftools", "query", "-r", "chr22:1-16400000", "-f", "%ID[ %GT]\n", vcf)
     calls = pd.read_csv(io.StringIO(text), sep=" ", header=None, index_col=0).loc[peer.index]
-    calls = calls.map(lambda call: np.nan if "." in call else call.count("1")).T
+    calls = calls.map(lambda call: np.nan if "." in call else call.count("1")).T.set_axis(donors)
     ours = atr_analogues(calls, genes.loc["ENSG00000215270.3", donors].astype(float), covariates)
     assert len(peer) > 50
     assert_close(ours["atr_beta"], peer[13], rtol=1e-4, atol=1e-6)

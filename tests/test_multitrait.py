@@ -192,8 +192,23 @@ def test_rare_variants_and_outliers_are_never_wild(skewed):
         assert tables[model]["neg_log_10_p_value"].notna().sum() > 700
         assert tables[model][LOG_P].max(axis=None) < 6.5
         assert (tables[model]["p_value"].isna() <= (tables[model]["note"] != "")).all()
-    unstable = tables["acl"]["note"] == "unstable_wald_test"
+    unstable = tables["acl"]["note"] == "unstable_sandwich"
     assert_close(tables["acl"].loc[unstable, TESTS], tables["mlm"].loc[unstable, TESTS])
+
+
+def test_mlm_is_not_wild_when_no_carrier_is_in_the_long_tail():
+    rng = np.random.default_rng(1)
+    traits = np.c_[rng.standard_normal(2000), np.arange(2000) < 40]
+    carrier = (np.arange(2000) >= 1900) * 1.0
+    assert stats.chi2.sf(twin.mlm(carrier, traits, np.empty((2000, 0)))[0], 2) < 1e-6
+    errors, centred = traits - traits.mean(axis=0), carrier - carrier.mean()
+    score = centred @ errors
+    classical = score @ np.linalg.solve(np.cov(errors.T), score) / (centred @ centred)
+    for table in multitrait_test(carrier, traits, models=MODELS[:2]).values():
+        assert table.loc[0, "p_value"] > 0.05
+    row = multitrait_test(carrier, traits)["mlm"].loc[0]
+    assert row["note"] == "unstable_sandwich"
+    assert_close(row["omnibus_chisq"], classical, rtol=1e-9)
 
 
 def test_null_p_values_are_uniform():

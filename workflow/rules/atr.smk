@@ -1,4 +1,4 @@
-"""Adjusted-trait regression: its cost in every `int` analysis, and its recovery in other studies."""
+# Adjusted-trait regression: its cost in every `int` analysis, and its recovery in other studies.
 
 
 def diagnosed_test(analysis):
@@ -32,7 +32,9 @@ rule atr_diagnostics:
     resources:
         mem_mb=memory(3e-4 * PLAN.n_variants),
         runtime=minutes(
-            lambda wildcards: 2e-6 * PLAN.n_variants * len(PLAN.analyses[wildcards.analysis].traits)
+            lambda wildcards: 2e-6
+            * PLAN.n_variants
+            * len(PLAN.analyses[wildcards.analysis].traits)
         ),
     params:
         step="atr_diagnostics.diagnose",

@@ -1,4 +1,4 @@
-"""Tests of genes and regions."""
+# Tests of genes and regions.
 
 
 def set_seconds(folder):

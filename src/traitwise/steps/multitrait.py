@@ -86,8 +86,7 @@ def _describe(found: Findings, settings: MultitraitAnalysis, missing: str) -> No
             f"The genotype regressions were fitted only where an MLM test had "
             f"p <= {settings.screen_p:g}; elsewhere MLM's tests were reported."
         )
-    if set(settings.models) != {"mlm"}:
-        sentences.append("MLM's tests also replaced Wald tests that were unstable.")
+    sentences.append("Where a sandwich covariance was unstable, a score test took its place.")
     handling = "replaced by the variant's mean" if missing == "mean" else "left out of each test"
     sentences += [
         f"Missing genotype calls were {handling}.",

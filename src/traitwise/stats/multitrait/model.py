@@ -6,7 +6,6 @@ traits, with sandwich covariances. Each gives an omnibus test and two tests with
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,12 +27,6 @@ _SINGULAR = 1e-5
 """The least pivot of a covariance, relative to its diagonal, that single precision resolves."""
 _MAX_OVERSTATEMENT = 1.5
 _GENOME_WIDE = -np.log10(5e-8)
-
-
-class _Tests(NamedTuple):
-    columns: Columns
-    common_length: np.ndarray
-    """sqrt(a'V⁻¹a) of the common effect."""
 
 
 class MultitraitModel:
@@ -97,20 +90,24 @@ class MultitraitModel:
 
     def _mlm(self, scores: Scores, directions: np.ndarray) -> Columns:
         score = np.where(scores.note[:, None] == 0, scores.score, np.nan)
-        tests = _three_tests(score, scores.covariance, directions)
-        singular = np.isnan(tests.columns["omnibus_chisq"]) & (scores.note == 0)
-        error = 1 / (tests.common_length * scores.gpg)
-        error[scores.note > 0] = np.nan
-        return {
-            "beta": tests.columns["common_z"] * error,
-            "standard_error": error,
-            "note": np.where(singular, np.uint8(Note.SINGULAR_COVARIANCE), scores.note),
-            **tests.columns,
-        }
+        tests, note = _three_tests(score, scores.covariance, directions), scores.note.copy()
+        note[np.isnan(tests["omnibus_chisq"]) & (note == 0)] = Note.SINGULAR_COVARIANCE
+
+        rows = np.flatnonzero(_log_p(tests).max(axis=1) > _MAX_OVERSTATEMENT)
+        classical = scores.trait_gram[rows] * (scores.gpg / scores.df)[rows, None, None]
+        plain = _three_tests(score[rows], classical, directions[rows])
+        unstable = _overstated(_log_p(tests)[rows], _log_p(plain))
+        note[rows[unstable]] = Note.UNSTABLE_SANDWICH
+        for key, values in plain.items():
+            tests[key][rows[unstable]] = values[unstable]
+
+        precision = tests.pop("common_precision")
+        error = np.where(np.isnan(tests["common_z"]), np.nan, 1 / (precision * scores.gpg))
+        return {"beta": tests["common_z"] * error, "standard_error": error, "note": note, **tests}
 
     def _single(self, scores: Scores, deviations: np.ndarray, mlm: Columns) -> Columns:
         """Each trait's own score test, and the smallest p-value with Šidák's correction."""
-        gpg = np.where(mlm["note"] == 0, scores.gpg, np.nan)[:, None]
+        gpg = np.where(scores.note == 0, scores.gpg, np.nan)[:, None]
         beta, error = scores.score @ self.null.factor / gpg, deviations / np.sqrt(gpg)
         log_p = neg_log10_normal(beta / error)
         best, count = log_p.max(axis=1), self.null.n_traits
@@ -119,7 +116,7 @@ class MultitraitModel:
             "beta": mlm["beta"],
             "standard_error": mlm["standard_error"],
             "neg_log_10_p_value": np.where(best > 20, best - np.log10(count), corrected + 0.0),
-            "note": mlm["note"],
+            "note": scores.note,
         }
         for index, label in enumerate(self._labels):
             columns[f"beta_{label}"] = beta[:, index]
@@ -133,10 +130,11 @@ class MultitraitModel:
         """Start from MLM's columns, and replace its tests where the model can be fitted."""
         columns = {key: values.copy() for key, values in mlm.items()}
         note, count = columns["note"], self.null.n_traits
-        score_log_p = np.column_stack([mlm[key] for key in _LOG_P])
+        score_log_p = _log_p(mlm)
         top = scores.sums.called * (2 if self.coding == "additive" else 1)
         minor = np.minimum(scores.sums.total, top - scores.sums.total)
-        note[(note == 0) & (minor < minimum_minor_count(count))] = Note.TOO_RARE
+        testable = ~np.isnan(mlm["omnibus_chisq"])
+        note[testable & (minor < minimum_minor_count(count))] = Note.TOO_RARE
         if self.screen_p is not None:
             dull = score_log_p.max(axis=1) < -np.log10(self.screen_p)
             note[(note == 0) & dull] = Note.SCREENED_OUT
@@ -147,14 +145,14 @@ class MultitraitModel:
         )
         # On these predictors, Σ₀⁻¹a is proportional to the whitened direction over W'PW.
         along = np.linalg.solve(scores.trait_gram[rows, None], directions[rows, :, :, None])
-        tests = _three_tests(estimates, covariances, along[..., 0]).columns
+        tests = _three_tests(estimates, covariances, along[..., 0])
+        del tests["common_precision"]
         note[rows[np.isnan(tests["omnibus_chisq"]) & (note[rows] == 0)]] = Note.SINGULAR_COVARIANCE
-        wald_log_p = np.column_stack([tests[key] for key in _LOG_P])
-        unstable = (note[rows] == 0) & _overstated(wald_log_p, score_log_p[rows])
-        note[rows[unstable]] = Note.UNSTABLE_WALD_TEST
+        unstable = (note[rows] == 0) & _overstated(_log_p(tests), score_log_p[rows])
+        note[rows[unstable]] = Note.UNSTABLE_SANDWICH
         good = note[rows] == 0
 
-        failed = ~np.isin(note, (Note.NONE, Note.SCREENED_OUT, Note.UNSTABLE_WALD_TEST))
+        failed = ~np.isin(note, (Note.NONE, Note.SCREENED_OUT, Note.UNSTABLE_SANDWICH))
         for key in ("beta", "standard_error", *tests):
             columns[key][failed] = np.nan
         for key, values in tests.items():
@@ -172,32 +170,37 @@ def minimum_minor_count(n_traits: int) -> int:
     return max(10, 2 * n_traits + 2)
 
 
-def _three_tests(estimates: np.ndarray, covariances: np.ndarray, directions: np.ndarray) -> _Tests:
+def _three_tests(estimates: np.ndarray, covariances: np.ndarray, directions: np.ndarray) -> Columns:
     """θ'V⁻¹θ, and a'V⁻¹θ / sqrt(a'V⁻¹a) for the two `directions` a, [variants, 2, traits]."""
     vectors = np.concatenate([estimates[:, None], directions], axis=1)
     whiten_rows(covariances, vectors, _SINGULAR)
     inner = np.einsum("vm,vam->av", vectors[:, 0], vectors)
     lengths = np.sqrt(np.einsum("vam,vam->av", vectors[:, 1:], vectors[:, 1:]))
     common, scaled = inner[1:] / lengths
-    columns = {
+    return {
         "neg_log_10_p_value": neg_log10_chi2(inner[0], estimates.shape[1]),
         "omnibus_chisq": inner[0],
         "common_z": common,
         "common_neg_log_10_p_value": neg_log10_normal(common),
         "scaled_z": scaled,
         "scaled_neg_log_10_p_value": neg_log10_normal(scaled),
+        "common_precision": lengths[0],
     }
-    return _Tests(columns, lengths[0])
 
 
-def _overstated(wald: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """Variants whose Wald tests claim far more than the score tests, given as -log10 p.
+def _log_p(tests: Columns) -> np.ndarray:
+    return np.column_stack([tests[key] for key in _LOG_P])
 
-    With few carriers or an outlying trait value, the sandwich can shrink to almost nothing. The
-    robust score statistic is bounded by the number of informative people, so it cannot run wild.
+
+def _overstated(claimed: np.ndarray, steadier: np.ndarray) -> np.ndarray:
+    """Variants where one of three -log10 p is far beyond that of a steadier test.
+
+    A sandwich covariance can shrink to almost nothing. For MLM that happens when no carrier lies in
+    a trait's long tail, which doesn't affect the classical covariance. For ACL and POM it happens
+    when the fit passes through the few informative people, which doesn't affect a score test.
     """
-    allowed = np.where(score < _GENOME_WIDE, score + _MAX_OVERSTATEMENT, 2 * score)
-    return np.asarray((wald > allowed).any(axis=1))
+    allowed = np.where(steadier < _GENOME_WIDE, steadier + _MAX_OVERSTATEMENT, 2 * steadier)
+    return np.asarray((claimed > allowed).any(axis=1))
 
 
 def most_probable_calls(block: Block) -> HardCalls:

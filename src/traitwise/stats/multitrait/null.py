@@ -60,7 +60,7 @@ def fit_null(values: np.ndarray, basis: Basis, names: Sequence[str]) -> JointNul
 def _refuse_collinear(unit_factor: np.ndarray, names: Sequence[str]) -> None:
     redundant = np.flatnonzero(np.abs(np.diag(unit_factor)) < _COLLINEAR)
     if redundant.size:
-        last = redundant[0]
+        last = int(redundant[0])
         loadings = np.linalg.solve(unit_factor[:last, :last], unit_factor[:last, last])
         others = [repr(names[i]) for i in np.flatnonzero(np.abs(loadings) > 3 * _COLLINEAR)]
         raise InputError(
