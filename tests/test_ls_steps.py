@@ -18,6 +18,7 @@ from traitwise.io.results import read_results
 from traitwise.plan import Plan
 from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.simulate.writers import write_bed, write_bgen
+from traitwise.stats.pvalues import neg_log10_normal
 from traitwise.steps.ls_impute.batch import impute_batches
 from traitwise.steps.ls_impute.choose import choose
 from traitwise.steps.ls_impute.compare import compare
@@ -145,6 +146,7 @@ def test_row_order_alleles_strand_and_format_change_nothing(data, tmp_path):
     changed = disguised(data.table)
     names = ["CHROM", "GENPOS", "ALLELE1", "ALLELE0", "ID", "BETA", "SE", "N"]
     regenie = changed.drop(columns="intercept").set_axis(names, axis=1)
+    regenie["LOG10P"] = neg_log10_normal(regenie["BETA"] / regenie["SE"])
     files = [
         data.sumstats,
         save(changed, tmp_path / "a.tsv.gz"),
@@ -189,7 +191,7 @@ def test_the_bolt_lmm_example_works_as_it_is(tmp_path):
         ]
         archive.extractall(tmp_path, wanted, filter="data")
     study = Study(tmp_path, tmp_path / "EUR_subset.bed", {"sumstats": tmp_path / "example.stats"})
-    observed = pd.read_csv(tmp_path / "EUR_subset.pheno.covars", sep=r"\s+", na_values=["-9"])
+    observed = pd.read_csv(tmp_path / "EUR_subset.pheno2.covars", sep=r"\s+", na_values=["-9"])
     both = study.impute().merge(observed, on="IID").dropna(subset="PHENO")
     assert len(both) > 360
     assert both["value"].corr(both["PHENO"]) > 0.9
@@ -252,6 +254,7 @@ def test_pruning_top_up_and_auto(data, tmp_path):
         (None, {"max_p": 0.05}, "more variants than people"),
         (None, {"max_p": 1e-300}, "Too few variants.*top_up"),
         (None, {"inference": "special", "tests": ["dominant"]}, "only for the additive test"),
+        (None, {"inference": "special", "permutations": 1}, "permuted genotypes"),
         (None, {"evaluate": {"trait": "y"}}, "either `sumstats` or `evaluate`"),
         (lambda table: table[:100], {}, "too few variants match"),
         (lambda table: table.drop(columns="beta"), {}, "sumstats.columns"),
@@ -270,7 +273,7 @@ def test_stops_with_the_cause(data, tmp_path, change, options, message):
 
 def test_an_evaluation_repeats_the_split_experiment(data, tmp_path):
     analysis = {
-        "evaluate": {"trait": "y", "score": "score"},
+        "evaluate": {"trait": "y", "score": {"path": data.phenotypes, "column": "score"}},
         "omics": {"path": data.phenotypes, "columns": ["lipid"]},
         "variants": 400,
         "batch_size": 60,

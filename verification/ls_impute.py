@@ -43,14 +43,20 @@ def findings(rng, replicates):
         fits = [ls_impute(calls, *source, batch_size=m, source_samples=SOURCE) for m in BATCH_SIZES]
         by_size.append(
             [
-                [*fit.batches[["effect_slope", "standard_error_ratio"]].mean(), np.corrcoef(fit.values, trait)[0, 1]]
+                [
+                    *fit.batches[["effect_slope", "standard_error_ratio"]].mean(),
+                    np.corrcoef(fit.values, trait)[0, 1],
+                ]
                 for fit in fits
             ]
         )
         both = ls_impute(calls, beta, error, omics=omics, batch_size=BATCH_SIZES[2])
         by_columns.append(
             [
-                [np.corrcoef(values, trait)[0, 1], np.divide(*regressions(exposure[:, None], values))[0]]
+                [
+                    np.corrcoef(values, trait)[0, 1],
+                    np.divide(*regressions(exposure[:, None], values))[0],
+                ]
                 for values in (fits[2].values, both.values)
             ]
         )
@@ -58,7 +64,10 @@ def findings(rng, replicates):
     names = ("effect slope", "standard error ratio", "correlation with the trait")
     harness.show(
         f"Batch size, with {VARIANTS} variants ({replicates} replicates)",
-        [{"batch": m, **dict(zip(names, row, strict=True))} for m, row in zip(BATCH_SIZES, sizes, strict=True)],
+        [
+            {"batch": m, **dict(zip(names, row, strict=True))}
+            for m, row in zip(BATCH_SIZES, sizes, strict=True)
+        ],
     )
     harness.show(
         f"Omics columns, in batches of {BATCH_SIZES[2]}",

@@ -85,7 +85,7 @@ def ls_impute(
     if intercept is not None and (case_fraction is not None or inference != "independent"):
         raise InputError("intercept needs linear effects and inference='independent'.")
     effects = _effects(beta, standard_error, intercept, case_fraction, n_columns)
-    sizes = np.full(n_columns, source_samples or np.nan)
+    sizes = np.full(sum(map(len, variants)), source_samples or np.nan)
     standardise = omics is not None if standardise is None else standardise
     recipe = Recipe(effects, sizes, weights, standardise, ridge)
 
@@ -96,7 +96,7 @@ def ls_impute(
         batch_size, _ = choose_batch_size(
             lambda members: recipe.impute(columns_of(members), threads)[1],
             np.arange(n_samples),
-            sum(map(len, variants)),
+            len(sizes),
             generator(seed, "ls_impute", "trial"),
         )
     batch = draw_batches(n_samples, batch_size, generator(seed, "ls_impute", "batches"))

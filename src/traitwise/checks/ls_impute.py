@@ -3,18 +3,24 @@
 import pandas as pd
 
 from traitwise.checks.context import CheckContext
-from traitwise.config.ls_impute import LsImputeAnalysis, Omics
+from traitwise.config.ls_impute import LsImputeAnalysis, Omics, Score
 from traitwise.errors import InputError
 from traitwise.io.omics_effects import read_omics_effects, shared_columns
 from traitwise.io.sample_tables import SampleTable
 from traitwise.io.sumstats import ColumnMapping
 from traitwise.stats.ls_impute import sampling
+from traitwise.stats.ls_impute.covariance import require_factorable
 from traitwise.stats.ls_impute.impute import require_more_columns
 
 
 def check(context: CheckContext, name: str, analysis: LsImputeAnalysis) -> None:
     if analysis.sumstats and (mapping := context.sumstats(analysis.sumstats)):
         _check_fields(context, mapping, analysis)
+    if analysis.evaluate and isinstance(score := analysis.evaluate.score, Score):
+        with context.collecting():
+            _require_numbers(
+                context, score, [score.column], "Name the score (evaluate.score.column)"
+            )
     n_omics = 0
     if analysis.omics:
         with context.collecting():
@@ -59,13 +65,17 @@ def _check_omics(context: CheckContext, analysis: LsImputeAnalysis, omics: Omics
             f"{omics.path}: the omics columns include the trait {analysis.evaluate.trait!r} "
             "itself. List the others (omics.columns)."
         )
-    for name, kind in context.table(omics, names).dtypes.items():
-        if isinstance(kind, pd.CategoricalDtype):
-            raise InputError(
-                f"{omics.path}: column {name!r} is text. List the measurements (omics.columns)."
-            )
+    _require_numbers(context, omics, names, "List the measurements (omics.columns)")
     context.fact("Omics columns", len(names))
     return len(names)
+
+
+def _require_numbers(
+    context: CheckContext, table: Omics | Score, names: list[str], remedy: str
+) -> None:
+    for name, kind in context.table(table, names).dtypes.items():
+        if isinstance(kind, pd.CategoricalDtype):
+            raise InputError(f"{table.path}: column {name!r} is text. {remedy}.")
 
 
 def _check_batches(context: CheckContext, analysis: LsImputeAnalysis, n_omics: int) -> None:
@@ -86,4 +96,6 @@ def _check_batches(context: CheckContext, analysis: LsImputeAnalysis, n_omics: i
     require_more_columns(min(analysis.batch_size, people), variants + n_omics)
     count = sampling.batch_count(people, analysis.batch_size)
     size = sampling.largest_batch(people, analysis.batch_size)
+    if analysis.inference != "independent":
+        require_factorable(size)
     context.fact("Batches", f"{count:,} of at most {size:,} people, before quality control")

@@ -43,6 +43,12 @@ class Omics(SampleTable):
     )
 
 
+class Score(SampleTable):
+    """An outside prediction of the trait, such as a polygenic score."""
+
+    column: Name = Field(description="The column that holds it.")
+
+
 class Evaluation(Section):
     """Split a cohort that has the trait, run the GWAS in one part and impute the other."""
 
@@ -50,9 +56,7 @@ class Evaluation(Section):
     source_fraction: float = Field(
         0.5, gt=0, lt=1, description="The share of the people with the trait that make the GWAS."
     )
-    score: Name | None = Field(
-        None, description="A phenotype column, such as a polygenic score, to compare as well."
-    )
+    score: Score | None = Field(None, description="An outside score to compare as well.")
 
 
 class LsImputeAnalysis(ScanAnalysis):
@@ -135,6 +139,11 @@ class LsImputeAnalysis(ScanAnalysis):
                 "the special variance is valid only for the additive test. "
                 "Use `tests: [additive]` or `inference: general`"
             )
+        if self.inference == "special" and self.permutations:
+            raise ValueError(
+                "the special variance is not valid for permuted genotypes. "
+                "Remove `permutations` or use `inference: general`"
+            )
         return self
 
     @property
@@ -155,9 +164,7 @@ class LsImputeAnalysis(ScanAnalysis):
         return self.weights == "wls" or self.inference != "independent" or self.batch_size == "auto"
 
     def trait_names(self) -> list[str]:
-        if self.evaluate is None:
-            return []
-        return [name for name in (self.evaluate.trait, self.evaluate.score) if name]
+        return [self.evaluate.trait] if self.evaluate else []
 
     def scans(self) -> dict[str, list[str]]:
         traits = [IMPUTED]
@@ -171,10 +178,17 @@ class LsImputeAnalysis(ScanAnalysis):
         return [[TableKey(IMPUTED, "additive"), TableKey(OBSERVED, "additive")]]
 
     def scan_cost(self) -> float:
-        if self.inference == "independent":
-            return super().scan_cost()
         # Each genotype meets a row of its batch's covariance factor, in float32.
-        size = (
+        return super().scan_cost() + len(self.codings) * self._factor_size() / 2
+
+    def scan_thread_mb(self, n_samples: int) -> float:
+        """A batch's covariance factor, and the genotypes that are multiplied by it."""
+        size = min(self._factor_size(), n_samples)
+        return 4e-6 * size**2 + 0.015 * size
+
+    def _factor_size(self) -> float:
+        if self.inference == "independent":
+            return 0
+        return (
             self.variants / 2 if self.batch_size == "auto" else min(self.batch_size, self.variants)
         )
-        return super().scan_cost() + len(self.codings) * size / 2

@@ -20,7 +20,7 @@ def padded_size(n_samples: int) -> int:
 def interleave(values: np.ndarray, dtype: type) -> np.ndarray:
     """[..., samples] in the kernels' order, padded with zeros."""
     *rows, n_samples = values.shape
-    padded = np.zeros((*rows, padded_size(n_samples)), dtype)
+    padded: np.ndarray = np.zeros((*rows, padded_size(n_samples)), dtype)
     padded[..., :n_samples] = values
     out = aligned_zeros(padded.size, padded.dtype).reshape(-1, CALLS_PER_WORD, LANES)
     out[:] = padded.reshape(-1, LANES, CALLS_PER_WORD).swapaxes(1, 2)
@@ -50,7 +50,6 @@ class PackedColumns:
         tables[: len(calls)] -= centre * self.means[:, None]
         self._tables = {8: tables, 4: tables.astype(np.float32)}
         self._centre = centre
-        self.nbytes = packed.nbytes
 
     def multiply(
         self,
@@ -82,7 +81,6 @@ class DenseColumns:
         self.squares = varies * np.sum((values - self.means[:, None]) ** 2, axis=1, where=present)
         self._values = interleave(values, values.dtype.type)
         self._shifts = centre * self.means
-        self.nbytes = self._values.nbytes
 
     def multiply(
         self,

@@ -24,10 +24,12 @@ class BatchResult:
 
 @dataclass(frozen=True)
 class Recipe:
-    """What all batches share. Per-column arrays hold the variants, then the omics columns."""
+    """What all batches share."""
 
     effects: Effects
+    """Of the variants, then of the omics columns."""
     source_samples: np.ndarray
+    """Per variant; NaN where unknown."""
     weights: Weights
     standardise: bool
     ridge: float

@@ -7,7 +7,8 @@ holds the batch's centred columns at unit length. F is samples x samples; R is n
 
 import numpy as np
 
-from traitwise.stats.ls_impute.solver import CholeskyFactor, System
+from traitwise.errors import InputError
+from traitwise.stats.ls_impute.solver import MAX_CHOLESKY_SAMPLES, CholeskyFactor, System
 
 _STRIP = 256
 
@@ -15,6 +16,14 @@ _STRIP = 256
 def covariance_bytes(n_samples: int) -> int:
     """The peak of `covariance_factor`: one full and one packed float64 matrix."""
     return 12 * n_samples**2 + 16_384 * n_samples
+
+
+def require_factorable(n_samples: int) -> None:
+    if n_samples > MAX_CHOLESKY_SAMPLES:
+        raise InputError(
+            f"The special and general variances take batches of at most {MAX_CHOLESKY_SAMPLES:,} "
+            f"people, not {n_samples:,}. Lower `batch_size`."
+        )
 
 
 def covariance_factor(system: System, standard_errors: np.ndarray, inference: str) -> np.ndarray:
@@ -25,6 +34,7 @@ def covariance_factor(system: System, standard_errors: np.ndarray, inference: st
     from scipy.linalg.lapack import dtfttr
 
     matrix = system.matrix
+    require_factorable(matrix.n_samples)
     # H = K⁻¹ C diag(weights * c'c), whichever way the columns are weighted or scaled.
     middle = system.weights * np.sqrt(matrix.squares) * standard_errors
     full, _ = dtfttr(matrix.n_samples, matrix.packed_gram(middle))

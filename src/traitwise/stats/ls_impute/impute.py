@@ -88,9 +88,13 @@ class Agreement:
 def agreement(
     matrix: BatchMatrix, values: np.ndarray, effects: Effects, source_samples: np.ndarray
 ) -> Agreement:
-    """Compare on one batch. `source_samples` is the source's size per column, NaN if unknown."""
+    """Compare on one batch. `source_samples` is the source's size per variant, or NaN.
+
+    Omics columns are left out: a few strong ones would outweigh all the variants.
+    """
     size, centred = matrix.n_samples, values - values.mean()
     used = (matrix.spread > 0) & (effects.standard_error > 0)
+    used[len(source_samples) :] = False
     if not used.any() or size < 3:
         return Agreement(np.nan, np.nan)
     spread, source_error = matrix.spread[used], effects.standard_error[used]
@@ -99,6 +103,6 @@ def agreement(
     with np.errstate(invalid="ignore"):
         slope = np.sum(beta / source_error * source_z) / np.sum(source_z**2)
     variance = np.maximum(np.sum(centred**2) / spread - beta**2, 0) / (size - 2)
-    ratios = np.sqrt(variance * size / source_samples[used]) / source_error
+    ratios = np.sqrt(variance * size / source_samples[used[: len(source_samples)]]) / source_error
     ratios = ratios[np.isfinite(ratios)]
     return Agreement(float(slope), float(np.median(ratios)) if ratios.size else np.nan)

@@ -41,7 +41,6 @@ class BatchMatrix:
         """Each column's sum of squares about its mean: exactly zero if it is constant."""
         self.squares = self.spread + (0 if centre else self.n_samples * self.means**2)
         """c'c."""
-        self.nbytes = sum(part.nbytes for part in self._parts)
         self._starts = np.cumsum([0, *(len(part.means) for part in self._parts)])
 
     def multiply(

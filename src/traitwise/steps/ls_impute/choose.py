@@ -64,10 +64,13 @@ def choose(
 
     problem = _problem(pd.concat([chosen, columns]), chosen.index.to_numpy(), positions, settings)
     values = source.omics_values[columns.index].to_numpy(np.float64)
+    trials, used_omics = used.with_name("batch_sizes.tsv"), used.with_name("used_omics.tsv")
+    for optional in (trials, used_omics):  # an earlier config may have left them
+        optional.unlink(missing_ok=True)
     size = settings.batch_size
     if size == "auto":
         solver = BatchSolver(problem, genotypes, values, threads, mem_mb)
-        size = _best_size(solver, people, seed, used.with_name("batch_sizes.tsv"), found)
+        size = _best_size(solver, people, seed, trials, found)
     batch = np.full(len(samples), -1)
     batch[people] = sampling.draw_batches(
         len(people), size, generator(seed, "ls_impute", "batches")
@@ -81,7 +84,7 @@ def choose(
     write_table([ssf_columns({str(name): column for name, column in table.items()})], used)
     if settings.omics:
         table = columns[["beta", "standard_error", "neg_log_10_p_value"]]
-        write_tsv(table.reset_index(names="name"), used.with_name("used_omics.tsv"))
+        write_tsv(table.reset_index(names="name"), used_omics)
     found.write(findings)
 
 
@@ -183,7 +186,9 @@ def _problem(
     beta, error, sizes = columns[["beta", "standard_error", "n"]].to_numpy(np.float64).T
     intercept = columns["intercept"].to_numpy(np.float64) if settings.intercepts else None
     effects = Effects(beta, error, intercept)
-    recipe = Recipe(effects, sizes, settings.weights, settings.standardised, settings.ridge)
+    recipe = Recipe(
+        effects, sizes[: len(rows)], settings.weights, settings.standardised, settings.ridge
+    )
     return Problem(recipe, rows, positions)
 
 

@@ -105,6 +105,9 @@ def _compare_traits(
         gallery.found.facts[f"Correlation of observed with {row.trait}"] = (
             f"{row.correlation:.3f}; {row.adjusted_correlation:.3f} after the covariates"
         )
+    gallery.found.data["headline"] = (
+        f"The imputed and the observed trait correlate at {table['correlation'][0]:.2f}"
+    )
     figure = figures.trait_scatter(traits[OBSERVED], others, settings.trait_names()[0])
     caption = "In the part of the cohort that was left out of the source GWAS."
     gallery.add(figure, "observed.png", "Observed against imputed", caption)

@@ -8,6 +8,7 @@ from traitwise.config.design import DesignSources
 from traitwise.config.ls_impute import IMPUTED, OBSERVED, SCORE, SOURCE, LsImputeAnalysis
 from traitwise.findings import Findings
 from traitwise.io.output import load_state, read_tsv, save_state
+from traitwise.io.sample_tables import read_sample_table
 from traitwise.stats.ls_impute.scan import (
     BatchRegression,
     CorrelatedModel,
@@ -40,8 +41,15 @@ def scanned_traits(
     if evaluation := settings.evaluate:
         traits[OBSERVED] = np.where(is_imputed, design.traits[evaluation.trait], np.nan)
         traits[SOURCE] = np.where(planned.in_source, design.traits[evaluation.trait], np.nan)
-        if evaluation.score:
-            traits[SCORE] = np.where(is_imputed, design.traits[evaluation.score], np.nan)
+        if score := evaluation.score:
+            table = read_sample_table(
+                score.path,
+                design.samples,
+                [score.column],
+                missing_codes=score.missing_codes,
+                id_column=score.id_column,
+            )
+            traits[SCORE] = np.where(is_imputed, table[score.column], np.nan)
     return traits
 
 
