@@ -29,6 +29,7 @@ from traitwise.steps.tables import gather
 
 N, P = 240, 900
 JOBS = 2
+NO_STRUCTURE = {"qc": {"max_kinship": None}, "pca": {"components": 0}}
 
 
 class Study:
@@ -36,7 +37,7 @@ class Study:
 
     def __init__(self, folder, genotypes, analysis, **top):
         analysis = {"method": "ls_impute", "max_p": 1, **analysis}
-        config = {"genotypes": {"path": genotypes}, "pca": {"components": 0}, "results": folder}
+        config = {"genotypes": {"path": genotypes}, "results": folder, **NO_STRUCTURE}
         self.config = parse_config({**config, **top, "analyses": {"a": analysis}})
         check_study(self.config).raise_problems()
         self.settings, self.folder = self.config.analyses["a"], folder
@@ -336,8 +337,7 @@ def test_the_workflow_imputes_and_scans(data, tmp_path):
     analysis = {"sumstats": str(data.sumstats), "max_p": 1, "ridge": 1e-12, "permutations": 1}
     config = {
         "genotypes": {"path": str(data.bed)},
-        "qc": {"max_kinship": None},
-        "pca": {"components": 0},
+        **NO_STRUCTURE,
         "analyses": {"y": {"method": "ls_impute", **analysis}},
     }
     results = run_study(tmp_path, config, "results/y/comparison") / "y"

@@ -1,4 +1,4 @@
-"""LS-imputation: choose variants and batches, impute each batch, pool, scan and compare."""
+# LS-imputation: choose variants and batches, impute each batch, pool, scan and compare.
 
 from traitwise.steps.ls_impute.workload import workload
 
