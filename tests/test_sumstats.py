@@ -65,6 +65,7 @@ def test_every_format_gives_the_same_effects(source, name):
         (study_text("PLINK 2").replace("ADD", "DOM"), {}, "8 rows: not the additive test"),
         ("snp ea beta p\nrs1 A 1 7.3\n", {}, "line 2, column 'p': '7.3' can't be"),
         ("snp ea beta\n", {}, "only a header"),
+        ("chr bp ea beta\n1 12.345 A 1\n", {}, "is not a whole number"),
     ],
 )
 def test_unclear_files_are_refused(source, text, keys, message):

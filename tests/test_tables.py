@@ -231,3 +231,8 @@ def test_limits_refuse_quickly(write, monkeypatch):
     limits.require_memory(2**30, None, "The matrix")
     with pytest.raises(InputError, match="needs about 1,024 MB, but the job has 500 MB"):
         limits.require_memory(2**30, 500, "The matrix")
+
+
+def test_a_cell_that_reads_like_a_column_name_does_not_hide_the_rows_above(write):
+    frame = read_table(write("APOE\trs1\nSET\trs2\nLPA\trs3\n"), header=None, expect=["set"])
+    assert frame["0"].tolist() == ["APOE", "SET", "LPA"]

@@ -15,6 +15,8 @@ _RANK_BUDGET = 5e9
 
 
 def check_design(context: CheckContext, name: str, analysis: Analysis) -> None:
+    if not analysis.trait_names() and not analysis.scans():
+        return  # Such as eQTL mapping, whose own check reads covariates in either orientation.
     covariates = None
     with context.collecting():
         covariates = _checked_covariates(context, name, analysis)

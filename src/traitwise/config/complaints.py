@@ -110,7 +110,7 @@ def _known_keys(model: type[BaseModel], keys: Keys, data: Any) -> list[str]:
     options: list[Any] = [model]
     for key in keys:
         options = [inner for option in options for inner in _inside(option, key)]
-        data = data[key] if isinstance(data, list) else (data or {}).get(key)
+        data = data[int(key)] if isinstance(data, list) else (data or {}).get(key)
     method = data.get("method") if isinstance(data, dict) else None
     options += [inner for option in options for inner in _inside(option, 0)]
     fields = [option.model_fields for option in options if _is_model(option)]

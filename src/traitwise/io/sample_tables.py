@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from traitwise.errors import InputError
@@ -23,7 +22,6 @@ from traitwise.io.sample_ids import (
 from traitwise.io.sample_values import typed_column
 from traitwise.io.tables import MissingCodes, Table, examples
 from traitwise.io.tables.layout import name_key
-from traitwise.io.tables.numbers import present_text
 
 _NOT_VALUES = {name_key(name) for name in (*IID_NAMES, *FID_NAMES, "SID", "PAT", "MAT", "")}
 
@@ -75,7 +73,7 @@ class SampleTable:
         wanted = list(dict.fromkeys(self.value_names if columns is None else columns))
         problems = self._absent([*wanted, *categorical])
         stored = {name: self._aliases.get(name, name) for name in wanted if name not in problems}
-        frame = self._without_type_row(self._table.read([*self._ids.values(), *stored.values()]))
+        frame = self._read(stored.values())
         if samples is None:
             join, index = Join(np.arange(len(frame)), len(frame), []), frame.index
         else:
@@ -98,18 +96,13 @@ class SampleTable:
     ) -> NDArray[np.int64]:
         names = self.value_names if columns is None else columns
         stored = [self._aliases.get(name, name) for name in names]
-        id_columns = list(dict.fromkeys(self._ids.values()))
-        parts, counts = [], []
-        for chunk in self._table.chunks([*id_columns, *stored]):
-            count = np.zeros(len(chunk), np.int64)
-            for name in stored:
-                present = pc.is_valid(present_text(chunk[name], missing_codes))
-                count += present.to_numpy(zero_copy_only=False)
-            parts.append(chunk[id_columns])
-            counts.append(count)
-        ids = pd.concat(parts) if parts else pd.DataFrame(columns=id_columns)
-        rows = self._join(ids, samples).rows
-        return np.concatenate([*counts, np.zeros(1, np.int64)])[rows]
+        counts = self._table.count_present(stored, missing_codes)
+        frame = self._read([])
+        return np.append(counts.loc[frame.index], 0)[self._join(frame, samples).rows]
+
+    def samples(self) -> pd.DataFrame:
+        """The table's own people: IID, and FID if it has one."""
+        return self._id_frame(self._read([])).drop_duplicates().reset_index(drop=True)
 
     def _absent(self, names: Iterable[str]) -> dict[str, str]:
         problems = {}
@@ -120,19 +113,23 @@ class SampleTable:
                 problems[name] = str(error)
         return problems
 
-    def _without_type_row(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The second line of an Oxford .sample file gives the columns' types."""
+    def _read(self, columns: Iterable[str]) -> pd.DataFrame:
+        frame = self._table.read([*self._ids.values(), *columns])
+        # The second line of an Oxford .sample file gives the columns' types.
         iid = self._ids["IID"]
         oxford = name_key(iid) == "id_2" or ".sample" in self.path.suffixes
         return frame.iloc[1:] if oxford and len(frame) and frame[iid].iloc[0] == "0" else frame
 
     def _join(self, frame: pd.DataFrame, samples: pd.DataFrame) -> Join:
+        return join_rows(self.path, self._id_frame(frame), samples)
+
+    def _id_frame(self, frame: pd.DataFrame) -> pd.DataFrame:
         if frame.empty:
             raise InputError(f"{self.path}: there is a header but no rows. Copy the file again.")
         ids = pd.DataFrame({role: frame[name] for role, name in self._ids.items()})
         if self._ids["IID"] == "" and _counts_rows(ids["IID"]):
             raise _no_id_column(self._table)
-        return join_rows(self.path, ids, samples)
+        return ids
 
 
 def read_sample_table(
@@ -188,6 +185,10 @@ def read_id_list(
     ids = pd.DataFrame({role: frame[name] for role, name in columns.items()})
     if "FID" in ids and table.find(IID_NAMES) is None:
         ids = _without_annotations(ids, samples)
+    if (blank := ids["IID"] == "").any():
+        raise InputError(
+            f"{path}, {ids.index.name} {blank.idxmax()}: the IID is empty. Fill it in."
+        )
     theirs, ours = join_keys(table.path, ids, samples)
     listed = among(ours, theirs)
     unmatched = ids[~among(theirs, ours)]

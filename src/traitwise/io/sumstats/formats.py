@@ -41,6 +41,7 @@ PLAIN_NAMES = {
     "p_value": "p_value|p|pval|pvalue|p-value|p.value",
     "neg_log_10_p_value": "neg_log_10_p_value",
     "n": "n",
+    "intercept": "intercept",
 }
 
 

@@ -18,6 +18,7 @@ from traitwise.io.sumstats.alleles import NOT_GENOTYPED
 from traitwise.io.sumstats.mapping import ColumnMapping, inspect_sumstats
 from traitwise.io.sumstats.statistics import bounded, statistics
 from traitwise.io.tables import MISSING
+from traitwise.io.tables.numbers import cell_error
 
 _LOCUS = r"^(?P<chromosome>[^:]+):(?P<position>[0-9]{1,10})"
 _VARIANT = _LOCUS + r"[:_](?P<ref>[^:_]+)[:_](?P<alt>[^:_]+)$"
@@ -135,7 +136,7 @@ def _locate(chunk: pd.DataFrame, mapping: ColumnMapping) -> dict[str, pd.Series 
         rsid = rsid.str.replace(",.*", "", regex=True)
     if {"chromosome", "base_pair_location"} <= set(mapping.columns):
         names = _text(chunk, mapping, "chromosome")
-        position = np.nan_to_num(bounded(chunk, mapping, "base_pair_location", -np.inf, 2**32 - 1))
+        position = _positions(chunk, mapping)
     else:
         from_variant = "variant" in mapping.columns
         cells = _text(chunk, mapping, "variant") if from_variant else rsid
@@ -153,6 +154,15 @@ def _locate(chunk: pd.DataFrame, mapping: ColumnMapping) -> dict[str, pd.Series 
         "base_pair_location": np.where(names == "", 0, position.clip(0)).astype(np.int64),
         "rsid": rsid,
     }
+
+
+def _positions(chunk: pd.DataFrame, mapping: ColumnMapping) -> np.ndarray:
+    position = np.nan_to_num(bounded(chunk, mapping, "base_pair_location", -np.inf, 2**32 - 1))
+    if (fraction := position % 1 != 0).any():
+        column, path = mapping.columns["base_pair_location"], mapping.source.path
+        cause = "is not a whole number. Name the position (sumstats.columns.base_pair_location)"
+        raise cell_error(chunk, column, fraction, path, cause)
+    return position
 
 
 def _alleles(chunk: pd.DataFrame, mapping: ColumnMapping) -> dict[str, pd.Series]:

@@ -67,7 +67,7 @@ def _split_regular(
         return None
     if any(pc.any(pc.not_equal(parsed[i], "")).as_py() for i in surplus):
         return None
-    if b'"' in block and any(pc.any(pc.starts_with(c, '"')).as_py() for c in parsed.values()):
+    if b'"' in block and pc.any(pc.starts_with(pa.chunked_array(parsed.values()), '"')).as_py():
         return None
     return None if _has_other_lines(parsed, layout) else [parsed[i] for i in wanted]
 
@@ -91,7 +91,10 @@ def _parse(block: bytes, separator: str, width: int, keep: list[int]) -> dict[in
         )
     except pa.ArrowInvalid:
         return None
-    columns = (pc.utf8_trim_whitespace(column).combine_chunks() for column in table.columns)
+    columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
+    # A call per column is slow for wide tables, and most blocks have nothing to trim.
+    if not block.isascii() or any(c != separator and c.encode() in block for c in " \t\v\f"):
+        columns = [pc.utf8_trim_whitespace(column) for column in columns]
     return dict(zip(keep, columns, strict=True))
 
 

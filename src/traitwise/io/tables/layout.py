@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import dropwhile
 from pathlib import Path
@@ -126,7 +126,7 @@ def _read_with(
     # Later lines break ties, since titles come first.
     widths = Counter(len(row.cells) for row in reversed(body or rows[-1:]))
     width = widths.most_common(1)[0][0] if widths else 0
-    named = _named_header(rows, keys, width)
+    named = _named_header(rows, keys, width, header)
     top = named or (_likely_header(rows, width, header) if header is not False else None)
     data = [row for row in body if top is None or row.line > top.line]
     if top is None:
@@ -149,10 +149,10 @@ def _read_with(
     return evidence, Layout(names, top is not None, separator, skipped, decimal_comma)
 
 
-def _named_header(rows: list[_Row], keys: set[str], width: int) -> _Row | None:
+def _named_header(rows: list[_Row], keys: set[str], width: int, header: bool | None) -> _Row | None:
     """The row with the most names that the caller expects; a title may mention some too."""
     best, best_score = None, (False, 0)
-    for row in rows[:50] if keys else ():
+    for row in _before_data(rows[:50], width, header) if keys else ():
         found = {name_key(cell) for cell in row.cells if cell} & keys
         if all(_NUMBER.fullmatch(name) for name in found):
             continue
@@ -163,6 +163,17 @@ def _named_header(rows: list[_Row], keys: set[str], width: int) -> _Row | None:
                 continue
             best, best_score = row, score
     return best
+
+
+def _before_data(rows: list[_Row], width: int, header: bool | None) -> Iterator[_Row]:
+    """The rows that may be the header: a gene named SET, far down, must not hide those above."""
+    full = 0
+    for row in rows:
+        yield row
+        if not row.comment and row.filled >= width:
+            full += header is None or any(_NUMBER.fullmatch(cell) for cell in row.cells)
+        if full > (2 if header else 0):
+            return
 
 
 def _is_title(earlier: _Row, later: _Row) -> bool:

@@ -73,9 +73,13 @@ def present_text(cells: pd.Series, missing_codes: MissingCodes) -> pa.Array:
     text = pa.array(cells, pa.large_string())
     if isinstance(text, pa.ChunkedArray):
         text = text.combine_chunks()
-    codes = [code if isinstance(code, str) else f"{code:.15g}" for code in missing_codes or ()]
-    missing = pc.is_in(text, pa.array([*MISSING, *codes], pa.large_string()))
+    missing = pc.is_in(text, pa.array(missing_spellings(missing_codes), pa.large_string()))
     return pc.if_else(missing, None, text) if pc.any(missing).as_py() else text
+
+
+def missing_spellings(missing_codes: MissingCodes) -> list[str]:
+    numbers = [form.format(c) for c in numeric_codes(missing_codes) for form in ("{:.15g}", "{}")]
+    return [*MISSING, *map(str, missing_codes or ()), *numbers]
 
 
 def number_text(
@@ -139,7 +143,7 @@ def not_a_number(
 
 def examples(values: Iterable[object], count: int = 3) -> str:
     """The first few values, quoted and cut to fit in a message."""
-    shown = []
+    shown: list[str] = []
     for value in values:
         if len(shown) == count:
             shown.append("...")

@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from traitwise import limits
 from traitwise.errors import InputError
 from traitwise.io.tables.delimited import Cells, delimited_cells
 from traitwise.io.tables.layout import Layout, detect_layout, name_key
-from traitwise.io.tables.numbers import examples
+from traitwise.io.tables.numbers import MissingCodes, examples, missing_spellings
 from traitwise.io.tables.source import container, text_blocks
 from traitwise.io.tables.workbook import workbook_blocks
 
@@ -90,6 +91,17 @@ class Table:
             if len(cells[0]):
                 yield self._frame(list(wanted), [cells])
 
+    def count_present(self, columns: Columns, missing_codes: MissingCodes) -> pd.Series:
+        """For each row, how many of the columns are not missing. Indexed like `read`."""
+        wanted = list(self._select(columns).values())
+        missing = pa.array(missing_spellings(missing_codes))
+        counts = [pd.Series([], dtype=np.int64)]
+        for lines, cells in self._cells(wanted or [0]):
+            absent = pc.is_in(pa.chunked_array(cells), missing).to_numpy()
+            present = ~absent.reshape(len(cells), len(lines))[: len(wanted)]
+            counts.append(pd.Series(present.sum(axis=0), lines))
+        return pd.concat(counts)
+
     def _blocks(self) -> Generator[bytes]:
         if self._container == "workbook":
             return workbook_blocks(self.path, self._expect)
@@ -131,7 +143,8 @@ class Table:
         spelling = {name_key(name): name for name in self.names}
         if close := difflib.get_close_matches(name_key(column), spelling, n=1):
             return f"Did you mean '{spelling[close[0]]}'?"
-        return f"The columns are {examples(self.names, 8)}."
+        advice = "" if column.isascii() else " If they look garbled, save the file as UTF-8."
+        return f"The columns are {examples(self.names, 8)}.{advice}"
 
 
 def read_header(

@@ -19,6 +19,7 @@ from traitwise.errors import InputError
 BLOCK_BYTES = 8 << 20
 _FIRST_BLOCK_BYTES = 1 << 16
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_WINDOWS_FALLBACK = "traitwise-cp1252"
 _ZSTD_MAGIC = (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -61,8 +62,8 @@ def text_blocks(path: Path) -> Generator[bytes]:
         for piece in _with_line_feeds(_as_ascii_superset(_pieces(path))):
             if b"\0" in piece:
                 raise InputError(
-                    f"{path}: this is a binary file, not a table. Export it as text, "
-                    "Parquet or xlsx."
+                    f"{path}: holds NUL bytes, so it is damaged or a binary file. Export it "
+                    "again as text, Parquet or xlsx."
                 )
             rest += piece
             end = _last_record_end(rest)
@@ -208,18 +209,14 @@ def _as_utf8(block: bytes) -> bytes:
         return block
     # Marks also turn up in the middle of files that were joined with cat.
     block = block.replace(codecs.BOM_UTF8, b"")
-    try:
-        block.decode()
-    except UnicodeDecodeError:
-        return b"\n".join(_line_as_utf8(line) for line in block.split(b"\n"))
-    return block
+    return block.decode(errors=_WINDOWS_FALLBACK).encode()
 
 
-def _line_as_utf8(line: bytes) -> bytes:
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
     # A wrong guess of the code page alters labels only: digits and separators are ASCII in all.
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding).encode()
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1").encode()
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(_WINDOWS_FALLBACK, _as_windows_text)
