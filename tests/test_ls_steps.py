@@ -278,7 +278,7 @@ def test_an_evaluation_repeats_the_split_experiment(data, tmp_path):
         "omics": {"path": data.phenotypes, "columns": ["lipid"]},
         "variants": 400,
         "batch_size": 60,
-        "tests": "additive",
+        "tests": ["additive", "recessive"],
         "inference": "general",
         "clump": {"max_p": 1e-4},
     }
@@ -304,16 +304,18 @@ def test_an_evaluation_repeats_the_split_experiment(data, tmp_path):
             scans[name]["beta"], twin.marginal_effects(data.calls[people], values)[0], atol=1e-5
         )
     assert_close(scans["imputed"]["batches"], 2)
+    loci = [len(read_tsv(path)) for path in tmp_path.glob("*.recessive.clumps.tsv")]
+    assert min(loci) == 0 < max(loci)
     correlations = read_tsv(tmp_path / "comparison/correlations.tsv").set_index("trait")
     expected = np.corrcoef(imputed["value"], data.trait[held_out])[0, 1]
     assert_close(correlations.loc["imputed", "correlation"], expected, atol=1e-7)
     row = read_tsv(tmp_path / "comparison/agreement.tsv").query(
-        "trait == 'imputed' and against == 'observed' and variants == 'used'"
+        "test == 'additive' and trait == 'imputed' and against == 'observed' and variants == 'used'"
     )
     expected = scans["imputed"]["beta"][used].corr(scans["observed"]["beta"][used])
     assert_close(row["effect_correlation"], [expected], atol=1e-7)
     assert list(row["significant_against"]) == [np.sum(scans["observed"]["p_value"][used] <= 1e-4)]
-    assert len(found.figures) == 4 and all(figure.path.exists() for figure in found.figures)
+    assert len(found.figures) == 7 and all(figure.path.exists() for figure in found.figures)
 
 
 def test_the_special_variance_tests_only_the_variants_used(data, tmp_path):

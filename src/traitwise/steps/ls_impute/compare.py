@@ -168,6 +168,8 @@ def _venn(scans: dict[str, _Scan], max_p: float) -> "Figure":
     log_p = np.array([scan.table["neg_log_10_p_value"] for scan in scans.values()])
     significant = (log_p >= threshold(max_p)) & ~np.isnan(log_p).any(axis=0)
     clumps = pd.concat([scan.clumps for scan in scans.values()], ignore_index=True)
+    # An empty table has no types of its own, and spoils those of the others.
+    clumps = clumps.astype({"start": np.int64, "end": np.int64})
     ends = np.cumsum([len(scan.clumps) for scan in scans.values()])
     loci = np.split(match_loci(clumps) if len(clumps) else np.empty(0, int), ends[:-1])
     panels = {

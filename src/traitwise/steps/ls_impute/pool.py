@@ -20,7 +20,7 @@ NO_REPLICATION = (
     "the trait is built from that study's effects, and its false positives reappear here."
 )
 _CROWDED = 0.8  # people per column beyond which the values' variance climbs steeply
-_LOW_ERROR_RATIO = 0.5
+_ERROR_RATIOS = (0.5, 2.0)
 
 
 def pool(
@@ -68,11 +68,11 @@ def _describe(found: Findings, batches: pd.DataFrame) -> None:
             "Lower `batch_size` or use more variants."
         )
     ratio = batches["standard_error_ratio"].mean()
-    if ratio < _LOW_ERROR_RATIO:
+    if ratio < min(_ERROR_RATIOS) or ratio > max(_ERROR_RATIOS):
+        effect = "shrunk, and its p-values can be too small" if ratio < 1 else "noisy"
         found.warnings.append(
             f"At the source's sample size, the imputed trait's standard errors are {ratio:.2g} "
-            "times the source's: the trait is shrunk, and p-values that treat it as an ordinary "
-            "trait can be too small. Compare batch sizes with `batch_size: auto`."
+            f"times the source's: the trait is {effect}. Try `batch_size: auto`."
         )
 
 
