@@ -65,6 +65,11 @@ def test_three_alleles_make_two_rows(tmp_path):
     assert_same(everything(genotypes).dense(), copies @ by_package(path)[0].T, atol=1e-6)
 
 
+def test_the_file_name_gives_a_chromosome_that_the_records_lack(tmp_path):
+    write_bgen(tmp_path / "chr07.bgen", drawn(3), chromosome="NA")
+    assert set(opened(tmp_path / "chr{chrom}.bgen", tmp_path).variants()["chromosome"]) == {"7"}
+
+
 def test_a_bgi_saves_the_walk_and_a_stale_one_is_ignored(tmp_path, monkeypatch):
     monkeypatch.setattr(overview, "_BGEN_VARIANTS_BUDGET", 0)
     path = write_bgen(tmp_path / "a b#.bgen", drawn(3, variants=40))

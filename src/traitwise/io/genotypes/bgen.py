@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from traitwise.errors import InputError
-from traitwise.io.genotypes.listing import SCHEMA, rows_to_table
+from traitwise.io.genotypes.listing import SCHEMA, replace_column, rows_to_table
 from traitwise.io.genotypes.sources import Header, Source, damaged
 
 UNCOMPRESSED, ZLIB, ZSTD = 0, 1, 2
@@ -135,7 +136,14 @@ def read_header(source: Source, variant_budget: int) -> Header:
 def list_variants(source: Source, ref_first: bool) -> pa.Table:
     file = BgenFile.open(source.path)
     table = _from_index(file, ref_first)
-    return _tabulate(file.walk(), ref_first) if table is None else table
+    table = _tabulate(file.walk(), ref_first) if table is None else table
+    if source.label:  # files converted from GEN often leave the chromosome out
+        unnamed = pc.is_in(table["chromosome"], pa.array(["", "NA"]))
+        names = pc.if_else(unnamed, source.label, table["chromosome"])
+        table = replace_column(table, "chromosome", names)
+    # Unlike the text formats, BGEN can hold IDs that would break a table's rows.
+    markers = pc.replace_substring_regex(table["marker_id"], r"[\t\r\n]", " ")
+    return replace_column(table, "marker_id", markers)
 
 
 def _tabulate(records: Iterator[tuple[int, Record]], ref_first: bool) -> pa.Table:

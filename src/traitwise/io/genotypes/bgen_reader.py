@@ -117,6 +117,8 @@ class BgenReader:
         whole = np.empty(self.file.n_samples, np.float32)
         whole_classes = np.empty((whole.size, 3), np.float32)
         columns = None if samples is None else samples.astype(np.uint32)
+        wanted = columns if probabilities and columns is not None else np.empty(0, np.uint32)
+        triples = (3 * wanted[:, None] + np.arange(3, dtype=np.uint32)).ravel()
         for row, variant in enumerate(rest, len(certain)):
             variant.dosages(values[row] if columns is None else whole)
             if columns is not None:
@@ -124,7 +126,7 @@ class BgenReader:
             if classes is not None:
                 variant.classes(classes[row] if columns is None else whole_classes)
                 if columns is not None:
-                    np.take(whole_classes, columns, axis=0, out=classes[row], mode="clip")
+                    decode.gather(whole_classes.reshape(-1), triples, classes[row].reshape(-1))
         return Dosages(values, classes)
 
     def _variants(self, locations: np.ndarray) -> Iterator[_Variant]:

@@ -15,7 +15,6 @@ from traitwise.config.genotypes import GenotypeFiles
 from traitwise.errors import InputError
 from traitwise.io.genotypes import bgen, plink
 from traitwise.io.genotypes import folder as layout
-from traitwise.io.genotypes.listing import replace_column
 from traitwise.io.genotypes.ordering import VARIANT_SCHEMA, VariantOrder
 from traitwise.io.genotypes.overview import read_sample_lists
 from traitwise.io.genotypes.samples import UNKNOWN_SEX, join_samples
@@ -75,10 +74,6 @@ def _write_part(config: GenotypeFiles, source: Source, n_samples: int, folder: P
         reader, (table, warnings) = "store", convert(source.path, config.field, folder)
     elif source.format == "bgen":
         reader, table = "bgen", bgen.list_variants(source, config.allele_order == "ref_first")
-        if source.label:  # files converted from GEN often leave the chromosome out
-            unnamed = pc.is_in(table["chromosome"], pa.array(["", "NA"]))
-            names = pc.if_else(unnamed, source.label, table["chromosome"])
-            table = replace_column(table, "chromosome", names)
     else:
         reader = "bed" if plink.is_bed(source.path) else "pgen"
         table = plink.list_variants(source, n_samples)

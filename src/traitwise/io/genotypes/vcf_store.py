@@ -60,19 +60,21 @@ def convert(path: Path, field: str, folder: Path) -> tuple[pa.Table, list[str]]:
 
 def _records(path: Path) -> Iterator[Any]:
     # htslib's own messages are mostly about harmless gaps in the header.
-    cyvcf2.cyvcf2.set_htslib_log_level(1)
+    cyvcf2.cyvcf2.set_htslib_log_level(0)
     where = "its header"
     try:
         # An absolute path can't be taken for a URL.
         reader = cyvcf2.VCF(os.path.abspath(path))
         where = "its first variant"
         for record in reader:
+            if not record.CHROM:  # a blank line, whose other fields would crash cyvcf2
+                continue
             _ = record.CHROM, record.ID, record.REF, record.ALT, record.FORMAT  # valid UTF-8?
             yield record
             where = f"the variant after {record.CHROM}:{record.POS}"
         reader.close()
     except Exception as error:  # cyvcf2 raises nothing more specific
-        raise damaged(path, f"{where} can't be read") from error
+        raise damaged(path, f"{where} can't be read (`bcftools view` shows why)") from error
 
 
 class _Store:

@@ -131,6 +131,8 @@ def _publish(
     common.write_tests(tests, table, top, people.found, title)
     for test, rows in tests.groupby("test", sort=False):
         people.found.facts[f"{str(test).capitalize()} tests for {name}"] = common.count_tests(rows)
+    hits, total = tests.loc[tests["significant"], "column"].nunique(), tests["column"].nunique()
+    people.found.data["headline"] = f"{title} find {hits:,} of {total:,} columns significant"
     save_figure(column_figure(tests, name), figure, pdf)
     caption = "The strongest columns. Blue: significant after a Bonferroni correction."
     people.found.figures.append(Exhibit(title, figure, caption))

@@ -47,6 +47,7 @@ def run(
 
     found.facts[f"Top variants for {trait_name}"] = f"{hits.size:,}; {rows.size:,} after thinning"
     found.facts[f"Pairs for {trait_name}"] = common.count_tests(pairs)
+    found.data["headline"] = f"{trait_name}, pairs of top variants: {common.count_tests(pairs)}"
     caption = "The strongest pair in each cell, and all pairs against the null. Dashed: Bonferroni."
     found.figures.append(Exhibit(f"{trait_name}: SNP x SNP interactions", figure, caption))
     if rows.size < 2:

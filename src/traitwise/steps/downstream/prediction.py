@@ -56,6 +56,9 @@ def run(
         fit = training.fit(dosages, **options, seed=seed, threads=threads)
         scored = scored.assign(observed=fit.observed, predicted=fit.predicted, linear=fit.linear)
         sites["importance"] = fit.importance
+        found.data["headline"] = (
+            f"{trait_name} is predicted with held-out r = {fit.correlation:.2f}"
+        )
         found.facts[f"Held-out accuracy for {trait_name}"] = (
             f"r = {fit.correlation:.3f}, R² = {fit.r_squared:.3f}; "
             f"ridge regression: r = {fit.linear_correlation:.3f}"
