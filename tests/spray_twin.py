@@ -59,7 +59,7 @@ def dense_spray(target, surrogate, target_design, surrogate_design, inference):
 
 
 def simulate_traits(counts, correlation=0.6, seed=1):
-    """Target, surrogate and three covariates: both traits, then only the surrogate, then the rest."""
+    """Target, surrogate and 3 covariates; `counts` have both, the surrogate, the target."""
     random, stratum = np.random.default_rng(seed), np.repeat(range(3), counts)
     covariates = random.normal(size=(len(stratum), 3))
     noise = random.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], len(stratum))

@@ -8,9 +8,11 @@ from tests.spray_twin import dense_spray, simulate_traits
 from tests.support import assert_close, reference_genotypes, reference_table
 from traitwise import InputError
 from traitwise.api.spray import spray
+from traitwise.kernels.blocks import as_block
 from traitwise.stats.rank_normal import inverse_normal
 from traitwise.stats.spray.basis import joint_basis
 from traitwise.stats.spray.pairs import fit_pairs, project_outcomes, project_variants
+from traitwise.stats.spray.scan import SprayModel
 from verification.spray import Scenario, empirical_efficiency, simulate_tests
 
 INFERENCES = ["kenward_roger", "wald"]
@@ -177,6 +179,18 @@ def test_untestable_variants_get_notes_and_leave_the_others_alone(missing):
     assert_matches_twin(table.loc[0], dosages[:, 0], target, surrogate, covariates)
 
 
+@pytest.mark.parametrize("uncalled", [slice(None), slice(30), slice(30, 70), slice(70, None)])
+def test_a_lone_variant_without_calls_in_a_whole_stratum(uncalled):
+    target, surrogate, covariates = simulate_traits((30, 40, 20))
+    dosage = genotypes(90)[:, 0]
+    dosage[uncalled] = np.nan
+    table = spray(dosage, target, surrogate, covariates, transform="none", missing="drop")["spray"]
+    if np.isnan(dosage[0]):
+        assert table["note"][0] == "too_few_calls"
+    else:
+        assert_matches_twin(table.loc[0], dosage, target, surrogate, covariates)
+
+
 def test_units_and_redundant_covariates_change_nothing():
     target, surrogate, covariates = simulate_traits((30, 40, 20))
     dosages = genotypes(90)
@@ -223,6 +237,23 @@ def test_impossible_designs_are_explained(transform):
             spray(genotypes(90), target, values, covariates, transform=transform)
     with pytest.raises(InputError, match="determine one another"):
         spray(genotypes(90), target, target + covariates[:, 0], covariates, transform="none")
+
+
+def test_selection_by_the_surrogate_is_noticed_and_biases_only_the_marginal_test():
+    target, surrogate, covariates = simulate_traits((8000, 0, 0))
+    dosage = genotypes(8000)[:, 0]
+    surrogate += 3 * dosage
+    measured = {"highest": surrogate > np.median(surrogate), "random": np.arange(8000) < 4000}
+    models = {
+        name: SprayModel(
+            "t", (np.where(seen, target, np.nan), surrogate), (covariates,) * 2, transform="none"
+        )
+        for name, seen in measured.items()
+    }
+    assert models["highest"].selected_on_surrogate and not models["random"].selected_on_surrogate
+    tables = models["highest"].test(as_block(dosage[None]))
+    assert tables["t", "marginal"]["neg_log_10_p_value"] > 10
+    assert tables["t", "spray"]["neg_log_10_p_value"] < 2
 
 
 def test_only_kenward_roger_holds_its_level_at_gtex_size():

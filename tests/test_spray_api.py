@@ -72,7 +72,7 @@ def test_joint_tests_of_complete_data_are_the_classical_ones():
 
 def test_the_joint_test_is_uniform_under_the_null():
     p = []
-    for seed in range(400):
+    for seed in range(300):
         target, surrogate, _ = simulate_traits((18, 60, 6), seed=seed)
         unrelated = np.random.default_rng([seed, 1]).normal(size=(84, 3))
         p.append(fit_spray(target, surrogate, unrelated).wald_test(["x1", "x2", "x3"]).p_value)

@@ -119,11 +119,12 @@ def check_false_positives(scale):
             rates = {level: float(np.mean(log_p > -np.log10(level)) / level) for level in LEVELS}
             failed = int(np.isnan(log_p).sum())
             rows.append({"scenario": scenario.label, "test": inference, **rates, "failed": failed})
-            if inference == "kenward_roger":
+            # The last scenario measures what the warning about few complete cases is for.
+            if inference == "kenward_roger" and scenario.counts == GTEX:
                 ratios.append(rates[0.001])
     harness.show(f"SPRAY: false positives over nominal ({len(log_p):,} replicates each)", rows)
     held = all(0.8 <= ratio <= 1.25 for ratio in ratios)
-    return harness.expect("Kenward-Roger's rate at 0.001 is 0.8 to 1.25 times nominal", held)
+    return harness.expect("at GTEx size, Kenward-Roger at 0.001 is 0.8 to 1.25 times nominal", held)
 
 
 def check_power(scale):

@@ -1,4 +1,4 @@
-"""Surrogate phenotype regression: the model for the scan, and the summary after it."""
+# Surrogate phenotype regression: the model for the scan, and the summary after it.
 
 SYNTHETIC = [folder for folder in PLAN.folders("spray") if PLAN.analyses[folder].synthetic]
 

@@ -105,6 +105,8 @@ class SprayAnalysis(ScanAnalysis):
             raise ValueError("give exactly one of surrogate and synthetic")
         if self.target in self.surrogate_traits():
             raise ValueError(f"the target {self.target!r} can't be its own surrogate")
+        if self.synthetic and self.target in (self.synthetic.adjust_for or ()):
+            raise ValueError(f"the target {self.target!r} can't be in synthetic.adjust_for")
         return self
 
     def surrogate_traits(self) -> list[str]:

@@ -20,7 +20,7 @@ from traitwise.kernels.jit import kernel
 Floats = NDArray[np.float64]
 Matrix2 = tuple[float, float, float, float]  # row by row
 
-# Layers of `forms`: the forms in V^-1, their derivatives in rho, and the forms in K (I - rho²K²)^-1.
+# Layers of `forms`: the forms in V^-1, their derivatives in rho, and those in K (I - rho²K²)^-1.
 VALUE, SLOPE, CURVE, COUPLING = range(4)
 # Columns of `sizes`: people with each trait and with both, then the same less the covariates' rank.
 N_TARGET, N_SURROGATE, N_COMPLETE, DF_TARGET, DF_SURROGATE, DF_SHARED = range(6)

@@ -10,6 +10,7 @@ from traitwise.config.design import DesignSources
 from traitwise.config.spray import SprayAnalysis
 from traitwise.errors import InputError
 from traitwise.io.output import save_state, write_tsv
+from traitwise.limits import require_memory
 from traitwise.stats.spray.scan import SprayModel
 from traitwise.steps.design import Design, load_design
 from traitwise.steps.spray_findings import describe_model, describe_synthetic
@@ -27,9 +28,13 @@ def prepare(
     findings: Path,
     surrogate_table: Path | None = None,
     coefficients: Path | None = None,
+    mem_mb: int | None = None,
 ) -> None:
-    """The last two outputs belong to a synthetic surrogate."""
+    """`surrogate_table` and `coefficients` are the outputs of a synthetic surrogate."""
     designs = _load_designs(settings, sources, surrogate_covariates)
+    # The covariates, their bases, and the decomposition of both bases side by side.
+    needed = 4 * sum(design.covariates.nbytes for design in designs)
+    require_memory(needed, mem_mb, f"Preparing the SPRAY model of {settings.target}")
     target, made = designs[0].traits[settings.target], None
     if settings.synthetic is None:
         surrogate = designs[1].traits[settings.surrogate_traits()[0]]
@@ -75,7 +80,7 @@ def prepare(
 def _load_designs(
     settings: SprayAnalysis, sources: DesignSources, surrogate_covariates: Covariates | None
 ) -> tuple[Design, Design]:
-    """The target's design and the surrogate's: lacking one trait's covariate costs only that trait."""
+    """The target's design and the surrogate's. A missing covariate costs only its own trait."""
     if surrogate_covariates != sources.covariates:
         own = sources.model_copy(update={"covariates": surrogate_covariates})
         return load_design(sources, [settings.target]), load_design(

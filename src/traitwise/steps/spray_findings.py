@@ -12,6 +12,7 @@ from traitwise.io.output import write_tsv
 from traitwise.io.results import read_results
 from traitwise.stats.linear import covariate_basis
 from traitwise.stats.spray.power import relative_efficiency
+from traitwise.stats.spray.traits import FEW_SPARE_COMPLETE_CASES
 
 if TYPE_CHECKING:  # the summary job needs no compiled code
     from traitwise.stats.spray.scan import SprayModel
@@ -82,19 +83,32 @@ def _warnings(
             )
     if predicted < 1.01:
         warnings.append(
-            f"The surrogate adds under 1% to the effective sample size: {fitted.counts[1]:,} people "
-            f"have it without the target, and the residual correlation is {fitted.correlation:.2f}."
+            f"The surrogate adds under 1% to the effective sample size: {fitted.counts[1]:,} "
+            "people have it without the target, and the residual correlation is "
+            f"{fitted.correlation:.2f}."
         )
     if abs(fitted.correlation) > 0.99:
         warnings.append(
-            f"The residual correlation is {fitted.correlation:.4f}. Check that the surrogate is not "
-            "derived from the target, or filled in from it: the test would be invalid."
+            f"The residual correlation is {fitted.correlation:.4f}. Check that the surrogate is "
+            "not derived from the target, or filled in from it: the test would be invalid."
+        )
+    if fitted.selected_on_surrogate:
+        warnings.append(
+            "The surrogate differs clearly between people with and without the target. If it "
+            "decided who was measured, the marginal test is biased, and SPRAY is valid only on a "
+            "scale on which the traits are normal in everyone: consider `transform: none`."
+        )
+    if fitted.spare_complete_cases < FEW_SPARE_COMPLETE_CASES:
+        warnings.append(
+            f"Only {fitted.counts[0]} people have both traits, {fitted.spare_complete_cases} more "
+            "than their design columns. Even the Kenward-Roger test can then give about 1.3 times "
+            "too many false positives; a permutation null (permutations) shows by how much."
         )
     n_target, columns = int(fitted.seen[0].sum()), designs[0].covariates.shape[1] + 2
     if fitted.inference == "wald" and n_target < _WALD_PEOPLE_PER_COLUMN * columns:
         warnings.append(
-            f"The Wald test gives too many false positives with {n_target:,} people with the target "
-            f"and {columns} design columns. `inference: kenward_roger` holds its level."
+            f"The Wald test gives too many false positives with {n_target:,} people with the "
+            f"target and {columns} design columns. `inference: kenward_roger` holds its level."
         )
     if set(designs[0].covariate_names) != set(designs[1].covariate_names):
         warnings.append(
@@ -151,6 +165,12 @@ def describe_synthetic(
         found.facts["Synthetic surrogate"] = (
             f"first principal component, with {summary['variance_explained']:.0%} of the variance"
         )
+        weights = made.coefficients["coefficient"] ** 2
+        if weights[len(settings.synthetic.candidates) :].sum() > 0.8:
+            found.warnings.append(
+                "The first principal component mostly follows the candidates' squares and "
+                "products. `degree: 1`, or a supervised surrogate, may track the target better."
+            )
     found.facts["Held-out correlation with the target"] = f"{summary['held_out_correlation']:.3f}"
     caption = "Terms are products of residualised candidates, standardised before weighting."
     found.tables.append(Exhibit("Synthetic surrogate", coefficients, caption))

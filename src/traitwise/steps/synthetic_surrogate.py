@@ -39,7 +39,7 @@ def read_training(
             f"{table.path}: the training table lacks the covariates {', '.join(absent)}. "
             "Name the covariates that it shares with the cohort (synthetic.adjust_for)."
         )
-    ids = source.samples().drop_duplicates()
+    ids = source.samples()
     values = sample_tables.read_sample_table(
         table.path, ids, traits, missing_codes=table.missing_codes, id_column=table.id_column
     )

@@ -44,7 +44,8 @@ class Coefficients:
         statistic = float(values @ np.linalg.solve(self.covariance[block] / scales, values)) / size
         if self.slopes is None:
             return statistic, np.inf
-        moved = np.linalg.solve(self.unadjusted[block] / scales, self.slopes[:, *block] / scales)
+        slopes = self.slopes[:, chosen][:, :, chosen]
+        moved = np.linalg.solve(self.unadjusted[block] / scales, slopes / scales)
         traces = np.trace(moved, axis1=1, axis2=2)
         a1 = traces @ self.sigma_covariance @ traces
         a2 = np.einsum("ij,iab,jba->", self.sigma_covariance, moved, moved)

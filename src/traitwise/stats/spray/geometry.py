@@ -78,7 +78,7 @@ def canonical_geometry(
 ) -> Geometry:
     """Build the maps from each stratum's Gram matrices `[b, k, k]` and sample counts `[b, 3]`."""
     complete_root, overlap_whitener = square_roots(grams[COMPLETE], _RANK_TOLERANCE)
-    identity = np.eye(complete_root.shape[1]) * overlap_whitener.any(axis=1)[:, None, :]
+    identity = np.eye(complete_root.shape[1]) * overlap_whitener.any(axis=1, keepdims=True)
     whiteners, overlaps, roots = [], [], []
     for loading, stratum in zip(loadings, ALONE, strict=True):
         shared = complete_root.swapaxes(1, 2) @ loading

@@ -4,9 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from traitwise.kernels.blocks import Block, Moments
+from traitwise.kernels.blocks import Block, HardCalls, Moments
 from traitwise.kernels.products import Products, missing_gram, products
-from traitwise.kernels.spray_fit import COMPLETE, COVARIATE, FITTED, NOT_CONVERGED, TARGET_ONLY
+from traitwise.kernels.spray_fit import (
+    COMPLETE,
+    COVARIATE,
+    FITTED,
+    NOT_CONVERGED,
+    SURROGATE_ONLY,
+    TARGET_ONLY,
+)
 from traitwise.kernels.spray_likelihood import DF_SHARED, DF_TARGET
 from traitwise.stats.pvalues import neg_log10_t
 from traitwise.stats.regression import PRECISION
@@ -15,7 +22,7 @@ from traitwise.stats.spray.basis import joint_basis
 from traitwise.stats.spray.coefficients import null_sigma
 from traitwise.stats.spray.estimates import MIN_SHARED, Inference, estimate
 from traitwise.stats.spray.geometry import ALONE, Geometry, canonical_geometry
-from traitwise.stats.spray.traits import Floats, Pair, Transform, analysed_traits
+from traitwise.stats.spray.traits import Floats, Pair, Transform, analysed_traits, clearly_differ
 
 _GRAM_BYTES = 2 << 20  # per stratum, for the variants that are refitted together
 
@@ -80,8 +87,14 @@ class SprayModel:
         """The complete cases beyond the rank of their covariates."""
         return int(self._everyone.geometry.sizes[0, DF_SHARED])
 
+    @property
+    def selected_on_surrogate(self) -> bool:
+        """Whether having the target clearly goes with the surrogate, beyond the covariates."""
+        return clearly_differ(self._panels[COMPLETE][:, -1], self._panels[SURROGATE_ONLY][:, -1])
+
     def test(self, block: Block) -> Tables:
-        alleles = [block.take(rows) for rows in self._strata]
+        nobody = HardCalls(np.empty((len(block), 0), np.uint8), 0)  # spares a pass over the block
+        alleles = [block.take(rows) if rows.size else nobody for rows in self._strata]
         coded = [part.recode(self.coding) for part in alleles]
         sums = [products(part, panel) for part, panel in zip(coded, self._panels, strict=True)]
         tables = self._fit(sums, self._everyone)

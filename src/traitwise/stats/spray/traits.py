@@ -11,6 +11,8 @@ from traitwise.stats.rank_normal import inverse_normal
 
 MIN_SPARE_COMPLETE_CASES = 10
 """Complete cases needed beyond their covariates' rank. The likelihood is unbounded below 3."""
+FEW_SPARE_COMPLETE_CASES = 25
+"""Below this, even the Kenward-Roger test is somewhat liberal."""
 MIN_TRAINING = 30
 """People needed to train a synthetic surrogate: three for each fold."""
 
@@ -21,7 +23,7 @@ Pair = tuple[Floats, Floats]
 
 
 def analysed_traits(traits: Pair, covariates: Pair, transform: Transform) -> Pair:
-    """Both traits as they enter the model: NaN for someone who lacks one of that trait's covariates.
+    """Both traits as they enter the model: each NaN where one of its covariates is.
 
     The checks come first because the transformation would disguise a copied column.
     """
@@ -34,7 +36,7 @@ def analysed_traits(traits: Pair, covariates: Pair, transform: Transform) -> Pai
     both = ~np.isnan(target) & ~np.isnan(surrogate)
     if both.sum() > MIN_SPARE_COMPLETE_CASES:  # `joint_basis` refuses fewer
         design = covariates[0][both]
-        if covariates[1] is not covariates[0]:
+        if not np.array_equal(design, covariates[1][both]):
             design = np.hstack([design, covariates[1][both]])
         _refuse_copies(target[both], surrogate[both], design)
     if transform == "none":
@@ -62,3 +64,14 @@ def _refuse_copies(target: Floats, surrogate: Floats, covariates: Floats) -> Non
             "the target under another name. Analyse the fuller column with `method: int`, or "
             "choose another surrogate (surrogate)."
         )
+
+
+def clearly_differ(first: Floats, second: Floats) -> bool:
+    """Whether two groups of near-normal residuals differ in mean or spread, much and surely."""
+    if min(len(first), len(second)) < 20:
+        return False
+    error = np.sqrt(1 / len(first) + 1 / len(second))
+    shift = abs(first.mean() - second.mean()) / np.concatenate([first, second]).std()
+    with np.errstate(divide="ignore"):
+        stretch = abs(np.log(first.std()) - np.log(second.std()))
+    return bool(max(shift, stretch) > max(0.3, 5 * error))
