@@ -112,7 +112,7 @@ class Steps:
             scores.load(samples=self.samples, config=config, **outputs)
         elif config.loadings:
             saved = {"saved": config.loadings, "components": config.components}
-            scores.project_cohort(**shared, **saved, **outputs)
+            scores.project_cohort(**shared, **saved, **outputs, max_missing=0.1)
         else:
             shared |= {"config": config.prune, "max_variants": config.max_variants}
             pruned = self._scatter(pca.prune_chunk, "pruned", **shared, usable=self.usable)

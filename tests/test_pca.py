@@ -25,7 +25,7 @@ def plain_prune(genotypes, coordinates, reach, max_r2):
     return kept
 
 
-@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("missing", [0, 0.01, 0.1])
 def test_pruning_equals_its_plain_twin(missing):
     cohort = simulate_genotypes(603, 200, ld=0.8, missing=missing)
     genotypes, positions = cohort.dense().T, cohort.variants["base_pair_location"].to_numpy()
@@ -35,6 +35,12 @@ def test_pruning_equals_its_plain_twin(missing):
     assert 20 < by_kb.sum() < by_count.sum() < 150
     assert np.array_equal(by_count, plain_prune(genotypes, np.arange(200), 2, 0.3))
     assert np.array_equal(by_kb, plain_prune(genotypes, positions, 55_000, 0.3))
+
+
+def test_pruning_sees_ld_that_missing_calls_hide():
+    genotypes = np.zeros((1000, 2))
+    genotypes[:10], genotypes[10:50], genotypes[50:90] = 1, (2, np.nan), (np.nan, 2)
+    assert ld_prune(genotypes, max_r2=0.99).sum() == 1
 
 
 @pytest.mark.parametrize("size", [1, 7, 64])

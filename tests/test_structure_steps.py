@@ -195,6 +195,39 @@ def test_another_cohort_is_projected_with_alleles_matched(
     assert len(steps.findings("pca").warnings) == every - 1
 
 
+def test_uncalled_variants_do_not_shrink_projected_scores(study, cohort, tmp_path):
+    calls = cohort.dense()
+    calls[::3] = np.nan
+    config = {
+        "qc": {"max_sample_missing": None},
+        "pca": {"loadings": study.folder / "loadings.tsv.gz"},
+    }
+    steps = Steps(
+        tmp_path, {"genotypes": write_bed(tmp_path / "g.bed", cohort.with_calls(calls)), **config}
+    )
+    assert_close(
+        *(s.table("scores.tsv")["PC1"].std() for s in (steps.sample_qc().pca(), study)), rtol=0.02
+    )
+
+
+def test_a_component_of_one_region_is_warned_of(study, cohort, tmp_path):
+    calls = cohort.dense()
+    calls[2500:2700] = calls[2500]
+    spread = cohort.variants.assign(base_pair_location=5 * cohort.variants["base_pair_location"])
+    path = write_bed(tmp_path / "g.bed", replace(cohort.with_calls(calls), variants=spread))
+    steps = Steps(tmp_path, {"genotypes": path, "pca": {"prune": {"max_r2": 1}, "components": 1}})
+    assert "PC1 (2:" in steps.sample_qc().pca().findings("pca").warnings[0]
+    assert not study.findings("pca").warnings
+
+
+def test_a_set_without_autosomes_is_explained(cohort, tmp_path):
+    path = write_bed(tmp_path / "x.bed", cohort.select(np.arange(6000, 8000)))
+    steps = Steps(tmp_path, {"genotypes": path}).sample_qc()
+    for stage in (steps.pca, steps.relatives):
+        with pytest.raises(InputError, match=r"autosomal.*there are 0.*structure.genotypes"):
+            stage()
+
+
 def test_loadings_on_another_build_are_refused(study, cohort, tmp_path):
     moved = cohort.variants.assign(base_pair_location=cohort.variants["base_pair_location"] + 1)
     path = write_bed(tmp_path / "g.bed", replace(cohort, variants=moved))

@@ -92,6 +92,7 @@ elif PCA.loadings:
             runtime=minutes(20 * PCA_READ_SECONDS + 1e-6 * STRUCTURE_SET.n_variants),
         params:
             step="structure.scores.project_cohort",
+            max_missing=CONFIG.qc.max_variant_missing,
             components=PCA.components,
         script:
             STEP

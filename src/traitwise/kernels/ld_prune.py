@@ -46,6 +46,30 @@ def _exceeds(max_r2: float, cross: int, joint: tuple[int, ...]) -> bool:
 
 
 @kernel
+def _moments(counts: NDArray[np.int64], row: int, n_samples: int) -> tuple[float, ...]:
+    """A variant's missing calls; and the sum, mean and centred sum of squares of the others."""
+    refs, alts = counts[row, REF], counts[row, ALT]
+    called = counts[row, HET] + refs + alts
+    mean = (alts - refs) / called
+    return float(n_samples - called), float(alts - refs), mean, refs + alts - called * mean**2
+
+
+@kernel
+def _may_exceed(
+    max_r2: float, cross: int, first: tuple[float, ...], second: tuple[float, ...], n_samples: int
+) -> bool:
+    """A bound that spares most pairs the joint counts, wherever their missing calls lie.
+
+    Leaving a sample out moves a sum by at most 1 and a centred sum of squares by at most 4.
+    """
+    (missing1, _, mean1, squares1), (missing2, sum2, _, squares2) = first, second
+    slack = 1 + missing1 + 2 * missing2 * abs(sum2) / (n_samples - missing1)
+    covariance = abs(cross - mean1 * sum2) + slack
+    variances = max(squares1 - 4 * missing2, 0) * max(squares2 - 4 * missing1, 0)
+    return covariance * covariance > max_r2 * variances
+
+
+@kernel
 def prune_window(
     planes: NDArray[np.uint64],
     counts: NDArray[np.int64],
@@ -63,16 +87,13 @@ def prune_window(
     from `kept`; on a tie, the later one.
     """
     for new in range(first_new, len(planes)):
-        new_called = counts[new, HET] + counts[new, REF] + counts[new, ALT]
-        old = new - 1
+        old, moments = new - 1, _moments(counts, new, n_samples)
         while kept[new] and old >= 0 and coordinates[new] - coordinates[old] <= reach:
             if kept[old]:
-                old_called = counts[old, HET] + counts[old, REF] + counts[old, ALT]
-                if old_called == n_samples and new_called == n_samples:
-                    refs, alts = counts[old, REF], counts[old, ALT]
-                    joint = (n_samples, refs, alts, counts[new, REF], counts[new, ALT])
-                else:
-                    joint = _joint_counts(planes, old, new)
-                if _exceeds(max_r2, _cross_product(planes, old, new), joint):
+                cross = _cross_product(planes, old, new)
+                near = _may_exceed(
+                    max_r2, cross, _moments(counts, old, n_samples), moments, n_samples
+                )
+                if near and _exceeds(max_r2, cross, _joint_counts(planes, old, new)):
                     kept[old if maf[old] < maf[new] else new] = False
             old -= 1

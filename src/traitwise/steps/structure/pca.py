@@ -29,6 +29,7 @@ from traitwise.steps.structure.variants import load_usable
 CANDIDATES_PER_VARIANT = 10
 """Imputed data are thinned to this many times `pca.max_variants` before they are pruned."""
 _FEW_VARIANTS = 1000
+_REGION_BP = 10_000_000
 _LIBRARY_BYTES = 500 << 20
 
 
@@ -107,9 +108,11 @@ def compute(
         sums = project(source, rows, relatives, found.frequencies, found.loadings, threads)
         values[~unrelated] = sums / np.sqrt(len(rows))
     write_scores(source.samples, everyone, values, scores)
-    _write_model(source.genotypes.variants(rows, SITE_COLUMNS), found, loadings, eigenvalues)
+    sites = source.genotypes.variants(rows, SITE_COLUMNS)
+    _write_model(sites, found, loadings, eigenvalues)
     write_tsv(attrition("Read", source.genotypes.n_variants, dropped), steps)
     report = _findings(found, config, int((~unrelated).sum()))
+    report.warnings += _local_components(sites, found.loadings)
     report.tables.append(Exhibit("Variants for the principal components, step by step", steps))
     report.write(findings)
 
@@ -171,6 +174,26 @@ def _write_model(
     write_tsv(sites.assign(effect_allele_frequency=found.frequencies).join(table), loadings)
     variances = {"eigenvalue": found.eigenvalues, "variance_explained": found.variance_explained}
     write_tsv(pd.DataFrame({"component": names, **variances}), eigenvalues)
+
+
+def _local_components(sites: pd.DataFrame, loadings: NDArray[np.float64]) -> list[str]:
+    """A warning about components with most of their weight in a small part of the genome."""
+    positions = sites["base_pair_location"].to_numpy()
+    axis = (pd.factorize(sites["chromosome"])[0].astype(np.int64) << 40) + positions
+    ends = np.searchsorted(axis, axis + _REGION_BP, side="right")
+    small, local = ends - np.arange(len(ends)) < 0.1 * len(ends), []
+    for name, column in zip(pc_names(loadings.shape[1]), loadings.T, strict=True):
+        summed = np.r_[0, np.cumsum(column**2)]
+        weights = (summed[ends] - summed[:-1]) * small
+        if weights[start := int(weights.argmax())] > 0.5:
+            chromosome, end = sites["chromosome"].iloc[start], positions[ends[start] - 1]
+            local.append(f"{name} ({chromosome}:{positions[start]}-{end})")
+    if not local:
+        return []
+    return [
+        f"These components describe one region's LD rather than ancestry: {', '.join(local)}. "
+        "They may hide associations there. Leave the regions out (pca.prune.exclude_regions)."
+    ]
 
 
 def _findings(found: PrincipalComponents, config: Pruning, n_projected: int) -> Findings:

@@ -2,8 +2,8 @@
 
 import logging
 import sys
+from functools import partial
 from pathlib import Path
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -97,12 +97,17 @@ def _describe_estimates(found: Findings, setup: Setup, max_kinship: float, n_clo
         "common autosomal variants."
     )
     found.citations.append(_KING)
-    if threshold > relatedness.THIRD_DEGREE:
-        found.facts["Third-degree pairs"] = "too few variants to find them all"
+    for name, bound in zip(_DEGREES, relatedness.DEGREE_BOUNDS, strict=True):
+        if threshold > bound:
+            found.facts[f"{name} pairs"] = "too few variants to find them all"
     if setup.standard_error > 0:
         found.facts["Standard error of a kinship"] = f"{setup.standard_error:.2g}"
-        n_pairs = setup.n_samples * (setup.n_samples - 1) / 2
-        if n_close and n_pairs * NormalDist().cdf(-max_kinship / setup.standard_error) > 1:
+        chance = partial(
+            relatedness.chance_pairs, setup.n_samples, standard_error=setup.standard_error
+        )
+        if chance(threshold) > 1:
+            found.facts["Pairs listed"] += "; the most distant include some by chance"
+        if n_close and chance(max_kinship) > 1:
             found.warnings.append(
                 f"Kinship is imprecise (standard error {setup.standard_error:.2g}), as the "
                 "variants are few or cover little of the genome. Some of the "

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from traitwise.config.structure import Pca
 from traitwise.errors import InputError
 from traitwise.findings import Findings
-from traitwise.io.genotypes import Genotypes
 from traitwise.io.output import read_tsv, write_tsv
 from traitwise.io.principal_components import pc_names, read_loadings, read_scores
 from traitwise.kernels.jit import parallel_iter
@@ -48,6 +47,7 @@ def project_cohort(
     samples: Path,
     saved: Path,
     components: int,
+    max_missing: float | None,
     scores: Path,
     findings: Path,
     threads: int = 1,
@@ -55,7 +55,8 @@ def project_cohort(
     source, found = Source(index, structure_index), Findings()
     members = retained_samples(samples, with_relatives=True).index.to_numpy()
     sites, loadings = read_loadings(saved, components)
-    used, rows, swapped = _match(sites, source.genotypes, saved, found)
+    ours = _candidates(source, sites, members, 1 if max_missing is None else max_missing)
+    used, rows, swapped = _match(sites, ours, saved, found)
     # Counting the other allele turns the standardised genotype round.
     frequencies = sites["effect_allele_frequency"].to_numpy()[used]
     frequencies = np.where(swapped, 1 - frequencies, frequencies)
@@ -95,20 +96,27 @@ def write_scores(
     write_tsv(ids.join(pd.DataFrame(values, ids.index, pc_names(values.shape[1]))), path)
 
 
+def _candidates(
+    source: Source, sites: pd.DataFrame, members: NDArray[np.int64], max_missing: float
+) -> pd.DataFrame:
+    """The variants at the loadings' positions, however rare here, that have enough calls."""
+    genotypes, parts = source.genotypes, []
+    for rows in np.array_split(source.chunk_rows(0, 1), 1 + genotypes.n_variants // _LISTED_ROWS):
+        listed = genotypes.variants(rows)
+        placed = listed["base_pair_location"].isin(sites["base_pair_location"])
+        parts.append(listed[placed & autosomal(listed)])
+    found = pd.concat(parts)
+    blocks, columns = source.blocks(found.index.to_numpy()), source.columns[members]
+    called = np.concatenate([[], *(genotypes.read(b, columns).moments().called for b in blocks)])
+    return found[(called > 0) & ((len(members) - called) / len(members) <= max_missing)]
+
+
 def _match(
-    sites: pd.DataFrame, genotypes: Genotypes, path: Path, found: Findings
+    sites: pd.DataFrame, ours: pd.DataFrame, path: Path, found: Findings
 ) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.bool_]]:
     """The matched rows of the loadings, their rows in the genotypes, and which are swapped."""
     from traitwise.io.sumstats import match_alleles
 
-    candidates = []
-    for start in range(0, genotypes.n_variants, _LISTED_ROWS):
-        listed = genotypes.variants(
-            np.arange(start, min(start + _LISTED_ROWS, genotypes.n_variants))
-        )
-        placed = listed["base_pair_location"].isin(sites["base_pair_location"])
-        candidates.append(listed[placed & autosomal(listed)])
-    ours = pd.concat(candidates)
     _require_matched(len(ours), len(sites), path)
     matches = match_alleles(sites, ours, name=path)
     # A/T and C/G variants are safe to use if no other variant has changed strand.
@@ -129,6 +137,6 @@ def _match(
 def _require_matched(matched: int, total: int, path: Path) -> None:
     if matched < _LEAST_MATCHED * total:
         raise InputError(
-            f"{path}: at most {matched:,} of {total:,} variants match the genotypes by position "
-            "and alleles. Use loadings on the same genome build and variants (pca.loadings)."
+            f"{path}: at most {matched:,} of {total:,} variants match a well-called one by "
+            "position and alleles. Use loadings on the same genome build (pca.loadings)."
         )
