@@ -1,6 +1,10 @@
 # Tests of genes and regions.
 
 
+# The variant table, and the eigenproblems of the largest set allowed.
+SET_JOB_MB = 3e-4 * PLAN.n_variants + 6e-5 * min(PLAN.n_variants, 5000) ** 2
+
+
 def set_seconds(folder):
     """As if every variant were in one set, and the traits had different samples."""
     main, traits = PLAN.sets["main"], len(PLAN.analyses[folder].traits)
@@ -26,9 +30,9 @@ rule scan_sets:
     threads: lambda wildcards: PLAN.threads(set_chunk_seconds(wildcards))
     resources:
         mem_mb=memory(
-            lambda wildcards: 4 * PLAN.panel_mb(wildcards.analysis) + 3e-4 * PLAN.n_variants,
-            # The largest set allowed has 5,000 variants.
-            1400 + PLAN.n_samples * (0.06 if PLAN.sets["main"].dosages else 0.004),
+            lambda wildcards: 4 * PLAN.panel_mb(wildcards.analysis) + SET_JOB_MB,
+            # Sets of 500 variants on every thread; a job with larger ones uses fewer threads.
+            100 + PLAN.n_samples * (0.006 if PLAN.sets["main"].dosages else 0.001),
         ),
         runtime=minutes(set_chunk_seconds),
     params:

@@ -56,7 +56,7 @@ def power_figure(curves: pd.DataFrame, power: float) -> Figure:
             colour, label = style.PALETTE[index % len(style.PALETTE)], f"{size}, others {rest}"
             by_set.plot(curve["r2"], curve["atr_power"], line, color=colour, label=label)
     by_set.set(xlabel="Largest canonical R²", title="Sets of variants, worst case")
-    by_set.legend(loc="upper right", fontsize=6, labelspacing=0.2)
+    by_set.legend(loc="upper right", fontsize=6, labelspacing=0.1, borderaxespad=0)
     for axes in (by_level, by_r2, by_set):
         axes.axhline(power, color=style.GREY, linewidth=0.6, linestyle=":")
     return figure

@@ -62,8 +62,10 @@ def scan_sets(
     groups = members.groupby("set").indices
     genotypes, samples = Genotypes(index), design.samples.index.to_numpy()
     sizes = [len(rows) for rows in groups.values() if model.accepts(len(rows))]
-    needed = threads * _bytes_per_set(max(sizes, default=0), genotypes)
+    needed = _bytes_per_set(max(sizes, default=1), genotypes)
     limits.require_memory(needed, mem_mb, "The largest set", "Or lower `max_maf`.")
+    if mem_mb is not None:
+        threads = min(threads, max(int(0.7 * mem_mb * 2**20 / needed), 1))
 
     def run(item: tuple[int, str]) -> list[dict[str, Any]]:
         chosen = members.iloc[groups.get(item[1], [])]
