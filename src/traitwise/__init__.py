@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 # Loaded on first use, since every workflow job imports this package.
 _API = {
+    "downstream": ("column_tests", "forest_prediction", "score_interactions", "snp_interactions"),
     "int_tests": ("int_tests", "inverse_normal"),
     "spray": ("fit_spray", "spray", "spray_power", "synthetic_surrogate"),
 }

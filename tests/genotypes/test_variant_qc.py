@@ -14,6 +14,8 @@ from traitwise.errors import InputError
 from traitwise.findings import Findings
 from traitwise.io.output import read_tsv, write_tsv
 from traitwise.kernels.hardy_weinberg import hardy_weinberg
+from traitwise.simulate.genotypes import simulate_genotypes
+from traitwise.simulate.writers import write_bgen
 from traitwise.steps.variant_qc import filter_variants, kept_variants, measure_chunk
 
 
@@ -97,11 +99,24 @@ def test_x_and_its_pseudoautosomal_part_equal_plink2(tmp_path):
 
 def test_dosages_equal_plink2(tmp_path):
     plink2(tmp_path, "--dummy", 300, 50, 0.02, "dosage-freq=0.3", "--seed", 1)
-    peer = plink2(tmp_path, "--pfile", "peer", "--freq", "cols=+machr2", "--hardy")
+    peer = plink2(tmp_path, "--pfile", "peer", "--freq", "cols=+machr2")
     table = run_qc(tmp_path / "peer.pgen", tmp_path)[1:]  # the first is at position 0
     assert_close(table["effect_allele_frequency"], peer("afreq")["ALT_FREQS"][1:], rtol=6e-6)
     assert_close(table["info"], peer("afreq")["MACH_R2"][1:], rtol=6e-6)
-    assert_close(table["hwe_p"], peer("hardy")["P"][1:], rtol=6e-6)
+
+
+def test_uncertain_imputation_alone_does_not_fail_hardy_weinberg(tmp_path):
+    cohort = simulate_genotypes(5000, 150, seed=1, imputed=True)
+    path = write_bgen(tmp_path / "a.bgen", cohort)
+    confident = plink2(tmp_path, "--bgen", path, "ref-first", "--hardy")("hardy")["P"]
+    assert (confident < 1e-15).sum() > 3
+    assert run_qc(path, tmp_path)["hwe_p"].min() > 1e-4
+
+
+def test_confident_dosages_can_fail_hardy_weinberg(tmp_path):
+    path = write_vcf(tmp_path / "a.vcf", "1 1 A C DS " + "0.05 1.9 " * 100 + "0.5 1")
+    p = run_qc(path, tmp_path, min_hwe_p=None)["hwe_p"]
+    assert_close(-np.log10(p), [exact_neg_log10_p(100, 2, 100)], rtol=1e-7)
 
 
 @pytest.fixture

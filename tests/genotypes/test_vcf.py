@@ -93,10 +93,13 @@ def test_plain_gzip_without_an_index_and_nothing_written_beside_it(tmp_path):
         opened(path, tmp_path)
 
 
-def test_blank_lines_are_passed_over(tmp_path):
+def test_a_blank_line_is_passed_over_but_a_stump_is_not(tmp_path):
     path = write_vcf(tmp_path / "a.vcf", MIXED[0], MIXED[4])
-    path.write_text(path.read_text().replace("1/1\n", "1/1\n\n") + "\n")
+    path.write_text(path.read_text() + "\n")
     assert_same(everything(opened(path, tmp_path)).dense(), [[0, 1, 2], [0.5, NAN, 2]])
+    path.write_text(path.read_text()[:-1] + "undeclared\t5\n")
+    with pytest.raises(InputError, match="after 1:5 can't be read"):
+        opened(path, tmp_path)
 
 
 def test_a_last_line_without_a_newline_must_be_whole(tmp_path):

@@ -58,5 +58,19 @@ def variant_statistics(
         expected = 2 * frequency * (1 - frequency) * (called + haploid[:, CALLED])
         info = np.where(tally[:, UNCERTAIN] > 0, np.maximum(spread, 0) / expected, np.nan)
     missing_rate = (everyone.size - called) / everyone.size
-    hwe = hardy_weinberg(np.ascontiguousarray(tested[:, ZEROS : TWOS + 1], np.int64))
+    hwe = hardy_weinberg(_genotype_counts(tested))
     return np.column_stack([frequency, maf, missing_rate, hwe, info])
+
+
+def _genotype_counts(tally: np.ndarray) -> np.ndarray:
+    """Counts of 0, 1 and 2 copies, giving uncertain dosages the benefit of the doubt.
+
+    Imputation is less sure of some genotypes than of others, so the confident calls alone would
+    fail good variants. The rest are shared among the classes that are short of their expectation.
+    """
+    confident, called = tally[:, ZEROS : TWOS + 1], tally[:, [CALLED]]
+    f = tally[:, [TOTAL]] / (2 * np.maximum(called, 1))
+    short = np.maximum(called * np.hstack([(1 - f) ** 2, 2 * f * (1 - f), f**2]) - confident, 0)
+    doubtful = called - confident.sum(axis=1, keepdims=True)
+    shares = short / np.maximum(short.sum(axis=1, keepdims=True), 1)
+    return np.ascontiguousarray(np.rint(confident + doubtful * shares), np.int64)

@@ -67,8 +67,11 @@ def _records(path: Path) -> Iterator[Any]:
         reader = cyvcf2.VCF(os.path.abspath(path))
         where = "its first variant"
         for record in reader:
-            if not record.CHROM:  # a blank line, whose other fields would crash cyvcf2
+            # cyvcf2 hands over a failed record if its contig is new, and crashes on its REF.
+            if not record.CHROM:  # a blank line
                 continue
+            if not (record.ALT or record.FORMAT):
+                raise RecordError("incomplete")
             _ = record.CHROM, record.ID, record.REF, record.ALT, record.FORMAT  # valid UTF-8?
             yield record
             where = f"the variant after {record.CHROM}:{record.POS}"
