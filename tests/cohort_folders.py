@@ -10,7 +10,7 @@ import pandas as pd
 from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.simulate.writers import write_bed, write_bgen, write_vcf
 
-CAUSAL_ROW = 7
+CAUSAL_ROW = 2
 CHROMOSOMES = (*map(str, range(1, 23)), "X")
 
 
@@ -19,7 +19,7 @@ def _on(cohort, chromosome):
 
 
 def write_biobank(folder: Path, n: int = 400):
-    """Returns the imputed cohort, and the table of fields with the genotypes' row order."""
+    """Returns the imputed cohort, and its people's fields and dosages at two variants."""
     rng = np.random.default_rng(1)
     eids = rng.choice(np.arange(1_000_000, 6_000_000), n, replace=False).astype(str)
     eids[[3, 50]] = "-1", "-2"
@@ -41,7 +41,8 @@ def write_biobank(folder: Path, n: int = 400):
         f"{eids[20]} {eids[21]} 0.07 0.0001 0.2493\n{eids[22]} {eids[23]} 0.045 0.014 0.0612\n"
         f"-1 {eids[24]} 0.07 0.0001 0.2501\n"
     )
-    return imputed, fields
+    causal = _on(imputed, "1").dosages()[CAUSAL_ROW]
+    return imputed, fields.assign(causal=causal, on_x=imputed.dense()[-1])
 
 
 def _write_array(folder, cohort, people, chromosome):
@@ -56,16 +57,13 @@ def _write_array(folder, cohort, people, chromosome):
 def _write_imputed(folder, cohort, people, chromosome):
     """The IDs inside a BGEN are placeholders. Chromosome X has its own order of samples."""
     variants = cohort.variants.assign(chromosome=chromosome.zfill(2).replace("0X", "X"))
-    path = folder / f"ukb22828_c{chromosome}_b0_v3.bgen"
-    write_bgen(path, dataclasses.replace(cohort, variants=variants)).with_suffix(".sample").unlink()
+    cohort = dataclasses.replace(cohort, variants=variants)
     listed, name = people, "ukb22828_c1_b0_v3_s487159.sample"
     if chromosome == "X":
-        listed = (
-            people.sort_values(["sex", "IID"])
-            .set_axis(people.sort_values("sex").index)
-            .sort_index()
-        )
-        name = "ukb22828_cX_b0_v3_s486511.sample"
+        cohort = dataclasses.replace(cohort.with_calls(cohort.dense()[:, ::-1]), clarity=None)
+        listed, name = people[::-1], "ukb22828_cX_b0_v3_s486511.sample"
+    bgen = write_bgen(folder / f"ukb22828_c{chromosome}_b0_v3.bgen", cohort)
+    bgen.with_suffix(".sample").unlink()
     rows = "".join(f"{e} {e} 0 {s}\n" for e, s in zip(listed["IID"], listed["sex"], strict=True))
     (folder / name).write_text("ID_1 ID_2 missing sex\n0 0 0 D\n" + rows)
 
@@ -107,7 +105,7 @@ def write_gtex(folder: Path, n: int = 120):
     ]
     (folder / "gencode.v26.GRCh38.genes.gtf").write_text("##provider: GENCODE\n" + "".join(records))
     level = 0.3 * rng.normal(size=(20, n))
-    level[1] += 0.9 * cohort.dense([CAUSAL_ROW])[0]
+    level[0] += 0.9 * cohort.dense([CAUSAL_ROW])[0]
     for tissue, site, size in [
         ("Brain_Substantia_nigra", "0011-R2a", 70),
         ("Whole_Blood", "0005", 110),
@@ -115,7 +113,7 @@ def write_gtex(folder: Path, n: int = 120):
         chosen = np.sort(rng.choice(n, size, replace=False))
         counts = rng.poisson(200 * np.exp(level[:, chosen] + 0.2 * rng.normal(size=(20, size))))
         _write_tissue(folder, tissue, site, genes["gene_id"], counts, donors[chosen], rng)
-    return sites, genes["gene_id"].iloc[1]
+    return sites, genes["gene_id"].iloc[0]
 
 
 def _write_tissue(folder, tissue, site, gene_ids, counts, donors, rng):

@@ -1,10 +1,15 @@
 """Sample tables and ID lists: joined by ID, typed without guessing."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support import assert_close
+from traitwise.config.base import Covariates
 from traitwise.errors import InputError
+from traitwise.io.sample_ids import without_ids
 from traitwise.io.sample_tables import (
     SampleTable,
     count_values,
@@ -12,6 +17,9 @@ from traitwise.io.sample_tables import (
     read_sample_table,
     withdrawn,
 )
+from traitwise.names import safe_name
+from traitwise.stats.linear import covariate_basis, residualise
+from traitwise.steps.design import load_covariates
 
 
 def people(iids, fids=None):
@@ -76,6 +84,11 @@ def test_row_names_oxford_samples_and_bare_eigenvec(write):
     }
 
 
+def test_parquet_ids_stored_as_numbers(tmp_path):
+    pd.DataFrame({"eid": [1000012.0, 5000000.0], "x": [1, 2]}).to_parquet(tmp_path / "t")
+    assert read_sample_table(tmp_path / "t", people(["5000000", "1000012"]))["x"].tolist() == [2, 1]
+
+
 def test_ids_are_text(write):
     iids = ["007", "7", "1e5", "100000", "NA12878", "NA", "1000012.0", "1000012"]
     rows = "".join(f"{iid},{i}\n" for i, iid in reversed(list(enumerate(iids))))
@@ -103,6 +116,14 @@ def test_one_id_in_scientific_notation_is_pointed_out(write):
     rows = "".join(f"{iid}\t1\n" for iid in iids).replace("100000", "1e+05")
     (warning,) = SampleTable(write("IID\tx\n" + rows)).read(people(iids)).join.warnings
     assert "'1e+05'" in warning and "scientific notation" in warning
+    public = without_ids(warning).split(": ", 1)[1]
+    assert public.startswith("199 of 200 IDs match the 200 samples. Likely cause")
+
+
+def test_another_fid_is_pointed_out(write):
+    table = SampleTable(write("FID IID x\nF secret 1\n"))
+    (warning,) = table.read(people(["secret"], ["G"])).join.warnings
+    assert "another FID" in warning and "secret" in warning and "secret" not in without_ids(warning)
 
 
 def test_a_repeated_iid_is_settled_by_fid(write):
@@ -179,6 +200,32 @@ def test_any_name_can_be_a_trait(write):
     names = ["f.3063.0.0", "3063-0.0", "FEV1/FVC", "Größe (cm)", "3063", "NO"]
     path = write("eid," + ",".join(names) + "\na,0,1,2,3,4,5\n")
     assert read_sample_table(path, ABC, names).iloc[0].tolist() == [0, 1, 2, 3, 4, 5]
+    assert all(re.fullmatch(r"[\w.-]+", safe_name(name), re.ASCII) for name in names)
+
+
+def test_units_and_redundant_covariates_do_not_change_the_adjustment(write):
+    rng = np.random.default_rng(1)
+    age, trait = rng.normal(size=(2, 30))
+    samples = people([f"S{i}" for i in range(30)])
+    site = ["alone", *["north", "south"] * 14, "north"]
+    table = samples.assign(
+        age=age, days=1e6 + age / 10, one=1, site=site, north=np.equal(site, "north")
+    )
+    path = write(table.to_csv(index=False))
+
+    def residuals(*columns):
+        matrix, _ = load_covariates(Covariates(path=path, columns=columns), samples)
+        return residualise(trait, covariate_basis(matrix).q)
+
+    plain = residuals("age", "site")
+    assert_close(residuals("days", "one", "north", "site", "age"), plain, atol=1e-7)
+    assert_close(plain[0], 0, atol=1e-12)
+
+
+def test_a_table_lists_its_own_samples(write):
+    assert SampleTable(write("eid x\n2 0\n01 0\n")).samples().to_dict("list") == {
+        "IID": ["2", "01"]
+    }
 
 
 def test_only_the_wanted_columns_of_20000_are_interpreted(write):
@@ -227,6 +274,9 @@ def test_lists_that_are_empty_ambiguous_or_misspelt(write):
         read_id_list(write("1\n"), twins)
     with pytest.raises(InputError, match="leading zeros"):
         read_id_list(write("7\n"), people(["007", "008"]))
+    for crowded in ("a,b,c\n", "a\nb\nc # left in May\n"):
+        with pytest.raises(InputError, match="one sample per line"):
+            read_id_list(write(crowded), ABC)
     with pytest.raises(InputError, match="0 of 1 IDs match"):
         read_id_list(write("z\n"), ABC, must_match=True)
 

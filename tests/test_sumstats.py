@@ -87,6 +87,11 @@ def test_the_mapping_is_printed_and_can_be_overridden(source):
     assert harmonise(own, VARIANTS).table.loc[10, ["intercept", "beta"]].tolist() == [4, -0.5]
 
 
+def test_a_stated_effect_allele_outranks_a_convention(source):
+    text = "chrom pos ref alt effect_allele beta sebeta\n1 100 A G A 1 1\n"
+    assert harmonise(read_sumstats(source(text)), VARIANTS).table["beta"].to_dict() == {10: -1}
+
+
 def test_z_scores_serve_where_effects_are_not_needed(source):
     text = "MarkerName Allele1 Allele2 Weight Zscore\nrs1 a g 900 2\n"
     table = harmonise(read_sumstats(source(text), need_effects=False), VARIANTS).table

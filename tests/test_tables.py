@@ -188,8 +188,9 @@ def test_doubtful_numbers_are_named(write, cells, message):
         numeric(read_table(path), "x", None, path)
 
 
-def test_points_beside_decimal_commas_may_be_thousands(write):
-    path = write("IID;x;y\na;1,5;1.234\nb;2,125;987\n")
+@pytest.mark.parametrize("separator", ";\t")
+def test_points_beside_decimal_commas_may_be_thousands(write, separator):
+    path = write("IID;x;y\na;1,5;1.234\nb;2,125;987\n".replace(";", separator))
     with pytest.raises(InputError, match="thousands separator"):
         numeric(read_table(path), "y", None, path)
 
@@ -199,6 +200,7 @@ BROKEN = {
     "holds no table": b"\n\n",
     "line 3: 2 cells where the table has 3": "IID,x,y\na,1,2\nb,1\nc,1,2\n",
     "line 3: 3 cells where the table has 2": "IID,x\na,1\nb,1,5\nc,2\n",
+    "line 2: 3 cells where the table has 2": "IID,x\n1,1,5\n2,2,5\n",
     "line 2: a quote is never closed": 'IID,x,y\na,1,"\nb,2,3\nc,3,"\nd,4,5\n',
     "columns 2 and 3 are both named 'x'": "IID,x,x\na,1,2\n",
     "Did you mean 'X'": "IID,X\na,1\n",

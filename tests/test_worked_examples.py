@@ -34,16 +34,29 @@ def test_the_biobank_example_matches_least_squares(biobank):
     dropped = np.flatnonzero(read_tsv(results / "qc/samples.tsv")["reason"].fillna("") != "")
     assert set(dropped) - {20, 21} == {3, 50, 10, 11, 12, 13, 14} and len(dropped) == 8
     scores = read_tsv(results / "pca/scores.tsv").set_index("IID").filter(like="PC")
-    fields = fields.assign(g=cohort.dosages()[CAUSAL_ROW]).drop(dropped).set_index("f.eid")
+    fields = fields.drop(dropped).set_index("f.eid")
     fields = fields[fields["f.3063.0.0"].notna() & (fields["f.20116.0.0"] != -3)]
     levels = [pd.get_dummies(fields[name]) for name in ("f.54.0.0", "f.20116.0.0")]
-    columns = [fields[["g", "f.31.0.0", "f.21003.0.0"]], *levels, scores.loc[fields.index]]
-    beta = np.linalg.lstsq(np.hstack(columns).astype(float), fields["f.3063.0.0"])[0][0]
-    table = read_results(results / "lung/f.3063.0.0.uat.tsv.gz")
-    top = table.loc[table["neg_log_10_p_value"].idxmax()]
-    assert (top["marker_id"], top["n"]) == (cohort.variants["marker_id"][CAUSAL_ROW], len(fields))
-    assert_close(top["beta"], beta, rtol=1e-5)
+    covariates = [fields[["f.31.0.0", "f.21003.0.0"]], *levels, scores.loc[fields.index]]
+    table = read_results(results / "lung/f.3063.0.0.uat.tsv.gz").set_index("marker_id")
+    markers = cohort.variants["marker_id"]
+    for column, row in [("causal", CAUSAL_ROW), ("on_x", -1)]:
+        design = np.column_stack([fields[column], *covariates]).astype(float)
+        beta = np.linalg.lstsq(design, fields["f.3063.0.0"])[0][0]
+        assert_close(table.loc[markers.iloc[row], ["beta", "n"]], [beta, len(fields)], rtol=1e-5)
+    assert table["neg_log_10_p_value"].idxmax() == markers[CAUSAL_ROW]
     assert set(table["chromosome"]) == set(CHROMOSOMES)
+
+
+def test_a_new_withdrawal_reruns_everything_that_saw_the_person(biobank):
+    results, _, fields = biobank
+    with (results.parent / "ukb/w12345_20250818.csv").open("a") as withdrawals:
+        withdrawals.write(fields["f.eid"][30])
+    table = "results/lung/f.3063.0.0.uat.tsv.gz"
+    plan = traitwise("run", "ukb.yaml", table, "--dry-run", cwd=results.parent).stdout
+    outputs = "".join(line for line in plan.splitlines() if "output:" in line)
+    for path in ("qc/samples.tsv", "qc/variants.tsv.gz", "pca/scores.tsv", table):
+        assert path in outputs
 
 
 def test_results_read_back_as_summary_statistics(biobank):

@@ -39,7 +39,7 @@ class CheckReport:
 
 
 def _listing(heading: str, facts: dict[str, str]) -> str:
-    width = min(max(map(len, facts)), 32)
+    width = min(max(map(len, facts)), 48)
     return "\n".join([heading, *(f"  {label:<{width}}  {text}" for label, text in facts.items())])
 
 

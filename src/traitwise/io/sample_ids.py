@@ -1,15 +1,18 @@
 """Join the rows of a table to samples by ID, and explain a join that fails."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from traitwise.errors import InputError
-from traitwise.io.tables import examples
+from traitwise.io.tables import Table, examples
 
 # In order of preference, compared without case or a leading "#".
 IID_NAMES = (
@@ -49,6 +52,23 @@ class Join:
     @property
     def found(self) -> NDArray[np.bool_]:
         return self.rows >= 0
+
+
+def id_columns(table: Table, id_column: str | None) -> dict[str, str]:
+    iid = table.find([id_column] if id_column else [*IID_NAMES, ""])
+    if iid is None:
+        if id_column:
+            table.position(id_column)
+        raise no_id_column(table)
+    fid = table.find(FID_NAMES)
+    return {"IID": iid} if fid is None else {"FID": fid, "IID": iid}
+
+
+def no_id_column(table: Table) -> InputError:
+    return InputError(
+        f"{table.path}: no ID column among {examples(table.names, 6)}. The table needs a header "
+        "with IID, eid or sample_id, or name its ID column (id_column)."
+    )
 
 
 def join_rows(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> Join:
@@ -101,7 +121,11 @@ def join_keys(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> tuple[pd.
 
 def among(values: pd.Series, others: pd.Series) -> NDArray[np.bool_]:
     """`values.isin(others)`, which pandas does one value at a time for text."""
-    return np.asarray(pd.Index(others.unique()).get_indexer(pd.Index(values)) >= 0)
+    return np.asarray(pc.is_in(_arrow(values), _arrow(others)), bool)
+
+
+def _arrow(ids: pd.Series) -> pa.Array:
+    return pa.array(ids.astype(str), pa.large_string())
 
 
 def describe_sides(ids: pd.DataFrame, samples: pd.DataFrame) -> str:
@@ -109,6 +133,12 @@ def describe_sides(ids: pd.DataFrame, samples: pd.DataFrame) -> str:
         f"Unmatched in this file: {examples(ids['IID'].head(4)) or 'none'}; "
         f"in the genotypes: {examples(samples['IID'].head(4)) or 'none'}."
     )
+
+
+def without_ids(message: str) -> str:
+    """A warning of this module without its examples."""
+    sides = r" Unmatched in this file: .*; in the genotypes: .*?(none|'|\"|\.\.\.)\.(?= |$)"
+    return re.sub(rf"{sides}| \(IDs: .*\)", "", message)
 
 
 def _plain_number(ids: pd.Series) -> pd.Series:
@@ -128,15 +158,7 @@ _REPAIRS: dict[str, Callable[[pd.Series], pd.Series]] = {
     "one side has '.' or '_' where the other has '-'": (
         lambda ids: ids.str.replace(r"[._]", "-", regex=True)
     ),
-    "one side is written as FID_IID": (
-        lambda ids: ids.str.replace(r"^0_", "", regex=True).map(_undoubled)
-    ),
 }
-
-
-def _undoubled(text: str) -> str:
-    half = len(text) // 2
-    return text[:half] if text == f"{text[:half]}_{text[:half]}" else text
 
 
 def likely_cause(ids: pd.DataFrame, samples: pd.DataFrame) -> tuple[str, int]:
@@ -150,11 +172,7 @@ def likely_cause(ids: pd.DataFrame, samples: pd.DataFrame) -> tuple[str, int]:
         cause: int((among(repair(ours), repair(theirs)) & differs).sum())
         for cause, repair in _REPAIRS.items()
     }
-    joined = "one side is written as FID_IID"
-    for side, other in ((samples, theirs), (ids, ours)):
-        if "FID" in side:
-            pairs = side["FID"].astype(str) + "_" + side["IID"].astype(str)
-            gains[joined] = max(gains[joined], int(among(pairs, other).sum()))
+    gains["one side is written as FID_IID"] = max(_as_pairs(samples, theirs), _as_pairs(ids, ours))
     cause = max(gains, key=lambda name: gains[name])
     if not gains[cause]:
         return "", 0
@@ -163,6 +181,13 @@ def likely_cause(ids: pd.DataFrame, samples: pd.DataFrame) -> tuple[str, int]:
         "IDs are compared as text, so write them as the genotypes do.",
         gains[cause],
     )
+
+
+def _as_pairs(side: pd.DataFrame, others: pd.Series) -> int:
+    """How many of `side` are among `others` as FID_IID, with their FID or a usual stand-in."""
+    iids = side["IID"].astype(str)
+    families = ["0", iids, *([side["FID"].astype(str)] if "FID" in side else [])]
+    return max(int(among(family + "_" + iids, others).sum()) for family in families)
 
 
 def _refuse_repeats(path: Path, ids: pd.DataFrame, theirs: pd.Series, ours: pd.Series) -> None:
@@ -193,5 +218,5 @@ def _family_conflicts(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> l
         return []
     return [
         f"{path}: {conflict.sum():,} samples matched by IID have another FID in the genotypes "
-        f"({examples(iids[conflict])}). Check that they are the same people."
+        f"(IDs: {examples(iids[conflict])}). Check that they are the same people."
     ]

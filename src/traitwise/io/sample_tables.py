@@ -9,19 +9,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from traitwise.errors import InputError
+from traitwise.io.id_lists import read_id_list, withdrawn
 from traitwise.io.sample_ids import (
     FID_NAMES,
     IID_NAMES,
     Join,
-    among,
-    describe_sides,
-    join_keys,
+    id_columns,
     join_rows,
-    likely_cause,
+    no_id_column,
 )
 from traitwise.io.sample_values import typed_column
-from traitwise.io.tables import MissingCodes, Table, examples
+from traitwise.io.tables import MissingCodes, Table
 from traitwise.io.tables.layout import name_key
+
+__all__ = ["SampleTable", "count_values", "read_id_list", "read_sample_table", "withdrawn"]
 
 _NOT_VALUES = {name_key(name) for name in (*IID_NAMES, *FID_NAMES, "SID", "PAT", "MAT", "")}
 
@@ -45,7 +46,7 @@ class SampleTable:
         header = None if ".eigenvec" in self.path.suffixes else True
         self._table = table = Table(path, header=header, expect=expect)
         if table.has_header:
-            self._ids = _id_columns(table, id_column)
+            self._ids = id_columns(table, id_column)
             skip = _NOT_VALUES | ({"missing"} if table.find(["ID_2"]) else set())
             self._aliases = {}
             self.value_names = [
@@ -128,7 +129,7 @@ class SampleTable:
             raise InputError(f"{self.path}: there is a header but no rows. Copy the file again.")
         ids = pd.DataFrame({role: frame[name] for role, name in self._ids.items()})
         if self._ids["IID"] == "" and _counts_rows(ids["IID"]):
-            raise _no_id_column(self._table)
+            raise no_id_column(self._table)
         return ids
 
 
@@ -163,73 +164,6 @@ def count_values(
 ) -> NDArray[np.int64]:
     """How many of the columns each sample has a value in, without holding the table."""
     return SampleTable(path, id_column).count_values(samples, columns, missing_codes)
-
-
-def read_id_list(
-    path: Path | str, samples: pd.DataFrame, *, must_match: bool = False
-) -> NDArray[np.bool_]:
-    """Which samples a list names. It has IIDs, or FIDs and IIDs, with or without a header."""
-    table = Table(path, header=None, expect=[*IID_NAMES, *FID_NAMES])
-    if table.find(IID_NAMES) is not None:
-        columns = _id_columns(table, None)
-    else:
-        # Without a known name the first line counts too: no one must slip off a list.
-        table = Table(path, header=False)
-        if not table.names:
-            if must_match:
-                raise InputError(f"{path}: the list is empty.")
-            return np.zeros(len(samples), bool)
-        first, second = table.names[0], table.names[:2][-1]
-        columns = {"IID": first} if len(table.names) == 1 else {"FID": first, "IID": second}
-    frame = table.read(list(columns.values()))
-    ids = pd.DataFrame({role: frame[name] for role, name in columns.items()})
-    if "FID" in ids and table.find(IID_NAMES) is None:
-        ids = _without_annotations(ids, samples)
-    if (blank := ids["IID"] == "").any():
-        raise InputError(
-            f"{path}, {ids.index.name} {blank.idxmax()}: the IID is empty. Fill it in."
-        )
-    theirs, ours = join_keys(table.path, ids, samples)
-    listed = among(ours, theirs)
-    unmatched = ids[~among(theirs, ours)]
-    cause, lost = likely_cause(unmatched, samples[~listed])
-    if lost or (must_match and not listed.any()):
-        raise InputError(
-            f"{path}: {listed.sum():,} of {len(ids):,} IDs match a sample. "
-            f"{describe_sides(unmatched, samples[~listed])} {cause}".strip()
-        )
-    return listed
-
-
-def withdrawn(samples: pd.DataFrame) -> NDArray[np.bool_]:
-    """UK Biobank gives a negative ID to each participant who has withdrawn."""
-    return np.asarray(samples["IID"].astype(str).str.fullmatch(r"-[0-9]+"), bool)
-
-
-def _without_annotations(ids: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
-    """Two unnamed columns are FID and IID, unless the second is a date, a reason or the like."""
-    iids = samples["IID"].astype(str)
-    first, second = (among(iids, ids[role]).sum() for role in ("FID", "IID"))
-    pairs = ids["FID"] + "\t" + ids["IID"]
-    paired = "FID" in samples and among(pairs, samples["FID"].astype(str) + "\t" + iids).any()
-    return ids[["FID"]].set_axis(["IID"], axis=1) if first > second and not paired else ids
-
-
-def _id_columns(table: Table, id_column: str | None) -> dict[str, str]:
-    iid = table.find([id_column] if id_column else [*IID_NAMES, ""])
-    if iid is None:
-        if id_column:
-            table.position(id_column)
-        raise _no_id_column(table)
-    fid = table.find(FID_NAMES)
-    return {"IID": iid} if fid is None else {"FID": fid, "IID": iid}
-
-
-def _no_id_column(table: Table) -> InputError:
-    return InputError(
-        f"{table.path}: no ID column among {examples(table.names, 6)}. The table needs a header "
-        "with IID, eid or sample_id, or name its ID column (id_column)."
-    )
 
 
 def _counts_rows(ids: pd.Series) -> bool:

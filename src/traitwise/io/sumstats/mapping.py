@@ -106,6 +106,10 @@ def _find(table: Table, names: str, group: str) -> str | None:
 
 
 def _is_signed(table: Table, known: formats.Format, group: str) -> bool:
+    # A column that calls itself the effect allele outranks a program's convention.
+    stated = formats.PLAIN_NAMES["effect_allele"]
+    if _find(table, stated, group) and "effect_allele" not in known.columns["effect_allele"]:
+        return False
     return all(_find(table, names, group) for names in known.signature.split())
 
 

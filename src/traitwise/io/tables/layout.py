@@ -10,15 +10,14 @@ from itertools import dropwhile
 from pathlib import Path
 
 from traitwise.errors import InputError
-from traitwise.io.tables.numbers import MISSING
+from traitwise.io.tables.numbers import MISSING, THOUSANDS
 
 SPACES = " "
 # In order of preference: the earlier ones are less likely to occur inside a cell.
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_LINES = 100
-_SAMPLE_BYTES = 1 << 20
+_SAMPLE_BYTES = 1 << 16
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _OPEN_QUOTE = re.compile(r'^[^#].*[\t,;]"(?:[^"]|"")*$')
 _EXCEL_HINT = re.compile(r"sep=.\W*", re.IGNORECASE)
@@ -55,7 +54,9 @@ def name_key(name: str) -> str:
 
 
 def split_line(line: str, separator: str) -> list[str]:
-    if separator == SPACES:
+    if separator == SPACES and '"' not in line:
+        cells = [cell for cell in line.replace("\t", " ").split(" ") if cell]
+    elif separator == SPACES:
         found = _SPACED_CELL.findall(line)
         cells = [quoted.replace('""', '"') or plain for quoted, plain in found]
     elif '"' in line:
@@ -135,10 +136,9 @@ def _read_with(
         names = [str(i) for i in range(max((row.filled for row in data[:20]), default=0))]
         skipped = data[0].line - 1 if data else 0
     else:
-        names, skipped = _column_names(top, data), top.line
+        names, skipped = _column_names(top, data, separator), top.line
     fitting = sum(row.filled <= len(names) <= len(row.cells) for row in data)
-    cells = (cell for row in data for cell in row.cells)
-    decimal_comma = separator == ";" and any(_DECIMAL_COMMA.fullmatch(cell) for cell in cells)
+    decimal_comma = _has_decimal_commas(data, separator)
     evidence = (
         named is not None and 2 * fitting >= len(data),
         named is not None,
@@ -216,15 +216,25 @@ def _names_numbers(row: _Row, below: Sequence[_Row]) -> bool:
     return 2 * sum(not _is_value(cell) for cell in above) > len(above)
 
 
+def _has_decimal_commas(data: list[_Row], separator: str) -> bool:
+    """Whether the table as a whole shows how to read a doubtful cell such as 1,234."""
+    cells = [cell for row in data for cell in row.cells[:200] if _NUMBER.fullmatch(cell)]
+    if separator == ";":
+        return any("," in cell for cell in cells)
+    telling = "".join(cell for cell in cells if not re.fullmatch(THOUSANDS, cell))
+    return "," in telling and "." not in telling
+
+
 def _has_spaced_numbers(data: list[_Row]) -> bool:
     """Whether the cells are really several cells each, as in "A1 A1<tab>0.5 0.7"."""
     cells = (cell.split() for row in data[:5] for cell in row.cells[:50])
     return any(len(parts) > 1 and all(map(_NUMBER.fullmatch, parts)) for parts in cells)
 
 
-def _column_names(top: _Row, data: list[_Row]) -> list[str]:
+def _column_names(top: _Row, data: list[_Row], separator: str) -> list[str]:
     names = top.cells[: top.filled]
-    one_more = all(len(row.cells) == len(top.cells) + 1 for row in data)
+    # R writes row names without a header cell. With commas, it may be a decimal comma instead.
+    one_more = separator != "," and all(len(row.cells) == len(top.cells) + 1 for row in data)
     row_names = len({row.cells[0] for row in data}) == len(data)
     if one_more and row_names and any(row.cells[-1] for row in data):
         names = ["", *names]

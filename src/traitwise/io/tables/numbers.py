@@ -34,7 +34,7 @@ MISSING = frozenset(
 NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _INFINITY = r"(?i)^[-+]?inf(inity)?$"
 _COMMA_NUMBER = r"^[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?$"
-_THOUSANDS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+THOUSANDS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
 def numeric(
@@ -95,7 +95,7 @@ def number_text(
         return text
     commas = matches(text, _COMMA_NUMBER)
     points = matches(text, r"^[-+]?[0-9]*\.[0-9]")
-    grouped = matches(text, _THOUSANDS)
+    grouped = matches(text, THOUSANDS)
     if commas.any() and points.any():
         rarer = commas if commas.sum() <= points.sum() else points
         cause = "is in a column with both decimal points and commas. Use one of them throughout"
