@@ -4,6 +4,8 @@ Our times are those of whole workflow jobs: imports, reading and writing include
 less than the imports do, so it is also timed without them.
 """
 
+from contextlib import chdir
+
 import numpy as np
 import pandas as pd
 
@@ -124,12 +126,14 @@ def main():
     options = parser.parse_args()
     n_samples = round(options.scale * (BIOBANK if options.biobank else 20_000))
     folder, planted = simulated(n_samples, 20_000)
-    run(simulated(600, 5000)[0], "pca/scores.tsv", qc={})  # compiles the kernels
+    warm_up = simulated(600, 5000)[0]
+    run(warm_up, "pca/scores.tsv", qc={})  # compiles the kernels
     if options.biobank or options.only in (None, "kinship"):
         kinship(folder, planted, n_samples, with_peer=not options.biobank)
     for part in (pruning, pca):
         if not options.biobank and options.only in (None, part.__name__):
-            part(folder)
+            with chdir(folder):  # the index holds relative paths
+                part(folder)
 
 
 if __name__ == "__main__":
