@@ -103,6 +103,7 @@ def test_ties_and_answer_codes_draw_warnings(check):
     report = check(["case", "zeros", "answers"])
     assert report.problems == []
     assert_mentions(report.warnings, "'case' has only two", "'zeros' has mostly ties", "but -3")
+    assert report.public_warnings() == report.warnings
     untransformed = {"a": {"method": "int", "traits": "case", "tests": "uat"}}
     assert check(analyses=untransformed).warnings == []
 

@@ -13,6 +13,7 @@ from traitwise.config.sumstats import Sumstats
 from traitwise.errors import InputError
 from traitwise.io import sample_tables
 from traitwise.io.genotypes import Survey
+from traitwise.io.sample_ids import without_ids
 
 if TYPE_CHECKING:
     from traitwise.io.sumstats import ColumnMapping
@@ -32,6 +33,10 @@ class CheckReport:
         parts = [_listing(heading, facts) for heading, facts in self.facts.items()]
         parts += [_bullets("warning", self.warnings), _bullets("problem", self.problems)]
         return "\n\n".join(part for part in parts if part)
+
+    def public_warnings(self) -> list[str]:
+        """The warnings without participant IDs, for a report that leaves the study."""
+        return [without_ids(warning) for warning in self.warnings]
 
     def raise_problems(self) -> None:
         if self.problems:

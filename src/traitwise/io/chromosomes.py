@@ -18,7 +18,8 @@ def _bare(name: object) -> str:
     text = str(name).strip()
     if text[:3].lower() == "chr" and text[3:6].lower() != "omo":
         text = text[3:].lstrip("_")
-    return str(int(text)) if _is_number(text) else text
+    number = text.removesuffix(".0")  # as a column that passed through floats has it
+    return str(int(number)) if _is_number(number) else text
 
 
 def _is_number(text: str) -> bool:

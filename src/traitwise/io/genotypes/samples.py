@@ -34,22 +34,25 @@ def read_sample_file(path: Path) -> pd.DataFrame:
         name: pa.chunked_array([batch.column(position) for batch in batches]).to_pandas()
         for name, position in positions.items()
     }
+    # R's write.table quotes text unless told not to.
+    columns = {name: column.str.strip('"') for name, column in columns.items()}
     frame = pd.DataFrame({"FID": columns.get("FID", NO_FAMILY), "IID": columns["IID"], "sex": 0})
     if "sex" in columns:
         codes, labels = pd.factorize(columns["sex"])
-        frame["sex"] = np.array([_SEXES.get(x.lower(), UNKNOWN_SEX) for x in labels])[codes]
+        sexes = [_SEXES.get(label.lower().removesuffix(".0"), UNKNOWN_SEX) for label in labels]
+        frame["sex"] = np.array(sexes)[codes]
     return _distinct(frame.astype({"sex": np.int8}), path)
 
 
 def _layout(lines: Lines) -> tuple[int, dict[str, int]]:
     """The number of header lines, and where the wanted columns are."""
-    names = [name.upper() for name in lines.first()]
+    names = [name.upper().strip('"') for name in lines.first()]
     sex = {"sex": names.index("SEX")} if "SEX" in names else {}
     if names[0] == "#IID":
         return 1, {"IID": 0, **sex}
     if names[:2] in (["#FID", "IID"], ["FID", "IID"]):
         return 1, {"FID": 0, "IID": 1, **sex}
-    types = lines[1:].first() if len(lines) > 1 else []
+    types = [name.strip('"') for name in lines[1:].first()] if len(lines) > 1 else []
     has_types = types[:1] == ["0"] and set(types) <= _OXFORD_TYPES
     if names[0] in ("ID_1", "ID") or (has_types and lines.path.suffix == ".sample"):
         ids = {"FID": 0, "IID": 1} if names[1:2] == ["ID_2"] else {"IID": 0}

@@ -144,11 +144,10 @@ def _locate(chunk: pd.DataFrame, mapping: ColumnMapping) -> dict[str, pd.Series 
         names, digits = _extract(cells, pattern, "chromosome", "position")
         position = digits.replace("", "0").astype(np.int64).to_numpy()
     codes, distinct = pd.factorize(names)
-    # A column that passed through floats says 1.0.
-    spelled = [name.removesuffix(".0") for name in distinct]
+    spelled = [chromosomes.normalise_name(name, human=False) for name in distinct]
     if mapping.format == formats.GWAS_SSF:
         spelled = ["MT" if name == "25" else name for name in spelled]
-    normal = pa.array(list(chromosomes.normalise(spelled, human=False)), pa.large_string())
+    normal = pa.array(spelled, pa.large_string())
     return {
         "chromosome": _series(normal.take(codes), chunk.index),
         "base_pair_location": np.where(names == "", 0, position.clip(0)).astype(np.int64),
