@@ -44,7 +44,8 @@ class Study:
             variants=self.folder / "variants.parquet",
             findings=out / "tissues.json",
         )
-        self.facts = Findings.read(out / "tissues.json").facts
+        found = Findings.read(out / "tissues.json")
+        self.facts, self.warnings = found.facts, found.warnings
         mapped = [out / f"part{part}" for part in range(parts)]
         for part, path in enumerate(mapped):
             map_part(**self.files, seed=1, part=part, parts=parts, mapped=path)

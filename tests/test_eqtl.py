@@ -77,19 +77,27 @@ def test_spray_pairs_equal_the_reference_values():
     assert_close(result.genes["pval_gene"], combined, rtol=1e-6)
 
 
-def test_permuted_maxima_equal_refitting_every_permutation():
+@pytest.mark.parametrize("changed", [0.04, 1.0])
+def test_permuted_maxima_equal_refitting_every_permutation(changed):
+    """Strong LD takes the chain of corrections, and no LD the matrix product."""
     rng = np.random.default_rng(2)
-    dosages, covariates = study(40, 1)[0].T, rng.normal(size=(40, 6))
-    dosages[7], dosages[12] = dosages[2], 2 - dosages[9]
+    dosages, covariates = rng.integers(0, 3, (70, 40)).astype(float), rng.normal(size=(40, 6))
+    for v in range(1, 70):
+        parent = dosages[max(0, v - rng.integers(1, 33))]
+        kept = parent if v % 3 else 2 - parent
+        dosages[v] = np.where(rng.random(40) < changed, dosages[v], kept)
+    dosages[9, :2], dosages[30, 5] = np.nan, 0.3
     model = Marginal(np.ones(40, bool), covariates)
-    residual, orders = model.residual(rng.normal(size=40)), permutation_orders(40, 30, 1)
+    residual, orders = model.residual(rng.normal(size=40)), permutation_orders(40, 12, 1)
     t = np.array(
         [
             [np.divide(*regression(g, residual[o], covariates)[:2]) for g in dosages[5:]]
             for o in orders
         ]
     )
-    maxima = model.permuted_maxima(model.adjust(dosages, 0), slice(5, 20), residual, orders)
+    variants = model.adjust(dosages, 0)
+    assert (variants.chain is None) == (changed == 1)
+    maxima = model.permuted_maxima(variants, slice(5, 70), residual, orders)
     assert_close(maxima, (t**2 / (t**2 + model.freedom)).max(axis=1), rtol=1e-5)
 
 
@@ -225,7 +233,7 @@ def test_streamed_expression_pcs_equal_the_svd():
     [
         ({"gene_permutations": 5}, "gene_permutations"),
         ({"inference": "score"}, "inference"),
-        ({"covariates": np.ones((3, 1))}, "covariates must be 30 x"),
+        ({"covariates": np.ones((3, 1))}, "covariates must have one row per sample"),
         (
             {"variants": pd.DataFrame({"chromosome": ["2L"] * 40, "base_pair_location": 1})},
             "on 1; .* on 2L",

@@ -64,11 +64,11 @@ def test_the_workflow_finds_the_planted_genes(results):
     assert (spray & true).sum() > (genes["qval_marginal"][true] <= 0.05).sum() > 30
     assert (spray & ~true).sum() <= stats.binom.ppf(0.99, spray.sum(), 0.05)
     assert (genes["start_distance"][spray & true] == 0).mean() > 0.7
-    assert sorted(path.name for path in (results / "pairs").iterdir()) == [
+    assert sorted(path.name for path in (results / "pairs").glob("*.parquet")) == [
         "chr1.parquet",
         "chrX.parquet",
     ]
-    figures = {path.stem for path in (results / "figures").iterdir()}
+    figures = {path.stem for path in (results / "figures").glob("*.png")}
     assert figures == {"manhattan", "egenes", "effects", "distance", "genotypes"}
 
 

@@ -40,14 +40,16 @@ def gtf(ids=IDS):
     return "".join(lines)
 
 
-@pytest.fixture
-def write(tmp_path):
+@pytest.fixture(scope="module")
+def write(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+
     def write(name, content, **options):
         if isinstance(content, pd.DataFrame):
             content = content.to_csv(**{"sep": "\t", "index": False} | options)
         data = content.encode() if isinstance(content, str) else content
-        (tmp_path / name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
-        return tmp_path / name
+        (folder / name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
+        return folder / name
 
     return write
 
@@ -59,7 +61,7 @@ def study(tmp_path_factory):
     return Study(write_bed(folder / "g.bed", cohort), folder)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def same(study, write):
     """Assert that some settings give the pairs of the clean files."""
     covariates = write("clean.tsv", COVARIATES.reset_index(names="IID"))
@@ -167,6 +169,12 @@ def test_each_tissue_has_its_own_covariates_and_every_lost_sample_is_counted(stu
     assert list(study.genes()["test"]) == ["marginal", "spray", "spray", "spray"]
 
 
+def test_untransformed_abundances_get_a_warning(study, write):
+    abundances = write("tpm.bed", bed(np.exp(2 * VALUES)))
+    assert "transform: int" in study.map(expression=abundances).warnings[0]
+    assert not study.map(expression=abundances, transform="int").warnings
+
+
 def test_expression_pcs_are_covariates(study, write):
     component = np.linalg.svd(stats.zscore(VALUES, axis=1))[2][:1]
     given = write("pc.txt", pd.DataFrame(component, ["pc"], DONORS), index=True)
@@ -216,6 +224,8 @@ def test_mismatched_companions_show_both_sides(study, write):
             "c.txt", COVARIATES.reset_index(drop=True).T, index=True, index_label="ID"
         )
         study.map(expression=expression, expression_covariates=strangers)
+    with pytest.raises(InputError, match="begin with its covariate's name"):
+        study.map(expression=expression, expression_covariates=write("c.txt", COVARIATES.T))
     with pytest.raises(InputError, match="negative, so they are not raw counts"):
         study.map(expression=expression, counts=True)
 

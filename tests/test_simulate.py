@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from traitwise.simulate.demo import write_demo
 from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.simulate.writers import write_bed, write_bgen, write_pgen, write_vcf
 
@@ -85,10 +84,9 @@ def test_other_libraries_read_the_files(tmp_path, imputed):
         )
 
 
-def test_the_demo_source_study_recovers_the_true_effects(tmp_path):
-    write_demo(tmp_path, seed=1)
-    truth = pd.read_csv(tmp_path / "truth.tsv", sep="\t").query("trait == 'hdl'")
-    source = pd.read_csv(tmp_path / "hdl.sumstats.tsv.gz", sep="\t", index_col="rsid")
+def test_the_demo_source_study_recovers_the_true_effects(demo_data):
+    truth = pd.read_csv(demo_data / "truth.tsv", sep="\t").query("trait == 'hdl'")
+    source = pd.read_csv(demo_data / "hdl.sumstats.tsv.gz", sep="\t", index_col="rsid")
     found = source.loc[truth["marker_id"]]
     assert len(found) == 25
     assert np.abs((found["beta"] - truth["beta"].to_numpy()) / found["standard_error"]).max() < 4

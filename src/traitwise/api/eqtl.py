@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from traitwise.api import arrays
 from traitwise.config.eqtl import PairTests
 from traitwise.errors import InputError
 from traitwise.io.chromosomes import normalise
@@ -63,34 +64,25 @@ def cis_eqtl(
         surrogate_covariates: By default the same as `covariates`.
         transform: By default `int` with a surrogate, and `none` without.
     """
-    dosages = _matrix(genotypes, "genotypes", None, len(variants))
-    if ((dosages < 0) | (dosages > 2)).any():
+    arrays.same_people(genotypes, expression, covariates, surrogate, surrogate_covariates)
+    n_donors, joint = len(np.atleast_1d(genotypes)), surrogate is not None
+    dosages = _columns(genotypes, "genotypes", n_donors, variants)
+    if not n_donors or ((dosages < 0) | (dosages > 2)).any():
         raise InputError("genotypes must lie between 0 and 2, with NaN for missing calls.")
-    if transform not in (None, "int", "none") or not (window_kb >= 0 and 0 < fdr < 1):
-        raise InputError("transform must be int or none, window_kb at least 0, and fdr in (0, 1).")
-    if surrogate is None and surrogate_covariates is not None:
-        raise InputError("surrogate_covariates needs surrogate.")
-    settings = _settings(seed, gene_permutations, min_maf, inference)
-    joint, shape = surrogate is not None, (len(dosages), len(genes))
+    if not (0 <= window_kb <= 1e6 and 0 < fdr < 1):
+        raise InputError("window_kb must be between 0 and 1e6, and fdr between 0 and 1.")
     how = transform or ("int" if joint else "none")
-    target = _tissue(_matrix(expression, "expression", *shape), covariates, how)
-    others = covariates if surrogate_covariates is None else surrogate_covariates
-    second = (
-        None if surrogate is None else _tissue(_matrix(surrogate, "surrogate", *shape), others, how)
-    )
-    sites = _placed(variants, "variants", ["base_pair_location"])
-    sites = sites.assign(
-        **{n: "." for n in ("marker_id", "effect_allele", "other_allele") if n not in sites}
-    )
+    arrays.one_of(how, "transform", ("int", "none"))
+    settings = _settings(seed, gene_permutations, min_maf, inference)
+    target = _tissue(_columns(expression, "expression", n_donors, genes), covariates, how)
+    second = None
+    if surrogate is not None:
+        others = covariates if surrogate_covariates is None else surrogate_covariates
+        second = _tissue(_columns(surrogate, "surrogate", n_donors, genes), others, how)
+    elif surrogate_covariates is not None:
+        raise InputError("surrogate_covariates needs surrogate.")
+    sites, listed = _sites(variants), _genes(genes)
     columns, sites = sites.index.to_numpy(), sites.reset_index(drop=True)
-    listed = _placed(genes, "genes", ["start", "end"], "gene_id")
-    listed = (
-        listed[["gene_id", "chromosome", "start", "end"]].astype({"gene_id": str}).assign(note="")
-    )
-    if listed["gene_id"].duplicated().any() or (listed["end"] < listed["start"]).any():
-        raise InputError(
-            "Each gene needs its own gene_id, and an end that is not before its start."
-        )
     require_shared_chromosomes(listed["chromosome"], sites["chromosome"], "genes")
     windows = np.column_stack(cis_windows(listed, sites, round(1000 * window_kb)))
 
@@ -123,31 +115,31 @@ def _settings(seed: int, permutations: int, min_maf: float, inference: Any) -> m
     return mapping.Settings(seed, keys.gene_permutations, keys.min_maf, keys.inference)
 
 
-def _matrix(values: ArrayLike, name: str, rows: int | None, columns: int | None) -> np.ndarray:
-    try:
-        matrix = np.asarray(values, np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers.") from None
-    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    if (
-        matrix.ndim != 2
-        or rows not in (None, len(matrix))
-        or columns not in (None, matrix.shape[1])
-    ):
-        wanted = (
-            f"{'donors' if rows is None else rows} x {'columns' if columns is None else columns}"
-        )
-        raise InputError(f"{name} must be {wanted}, but its shape is {matrix.shape}.")
-    if np.isinf(matrix).any():
-        raise InputError(f"{name} holds an infinite value. Use NaN for missing.")
-    return matrix
+def _columns(values: ArrayLike, what: str, n_donors: int, listed: pd.DataFrame) -> np.ndarray:
+    """[donors, columns], with a column for each row of `listed`."""
+    array = arrays.matrix(values, what, n_donors)
+    if array.shape[1] != len(listed):
+        raise InputError(f"{what} has {array.shape[1]} columns, but {len(listed)} are described.")
+    return array
 
 
 def _tissue(values: np.ndarray, covariates: ArrayLike | None, transform: str) -> mapping.Tissue:
-    given = np.empty((len(values), 0)) if covariates is None else covariates
-    design = _matrix(given, "covariates", len(values), None)
+    design = arrays.matrix(covariates, "covariates", len(values))
     values = np.where(np.isnan(design).any(axis=1), np.nan, values.T)
     return mapping.Tissue(transformed(values, None, transform), design)
+
+
+def _sites(variants: pd.DataFrame) -> pd.DataFrame:
+    sites = _placed(variants, "variants", ["base_pair_location"])
+    labels = ("marker_id", "effect_allele", "other_allele")
+    return sites.assign(**{name: "." for name in labels if name not in sites})
+
+
+def _genes(genes: pd.DataFrame) -> pd.DataFrame:
+    listed = _placed(genes, "genes", ["start", "end"], "gene_id").astype({"gene_id": str})
+    if listed["gene_id"].duplicated().any() or (listed["end"] < listed["start"]).any():
+        raise InputError("Each gene needs its own gene_id, and an end at or after its start.")
+    return listed[["gene_id", "chromosome", "start", "end"]].assign(note="")
 
 
 def _placed(frame: pd.DataFrame, name: str, positions: list[str], *others: str) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from traitwise.errors import InputError
 from traitwise.io.expression.donors import Donors
 from traitwise.io.expression.gene_ids import distinct_genes
 from traitwise.io.expression.matrix import ExpressionFile
+from traitwise.stats.spray.traits import MIN_SPARE_COMPLETE_CASES
 from traitwise.steps.eqtl import tissue as tissues
 from traitwise.steps.eqtl.description import MEAN_FILLING
 from traitwise.steps.eqtl.placement import place_genes, surrogate_rows
@@ -58,8 +59,6 @@ def _check_places(context: CheckContext, analysis: EqtlAnalysis, genes: pd.DataF
 
 
 def _shared_donors(name: str, target: tissues.Samples, surrogate: tissues.Samples) -> int:
-    from traitwise.stats.spray.basis import MIN_SPARE_COMPLETE_CASES
-
     shared = len(np.intersect1d(target.donors, surrogate.donors))
     if shared <= MIN_SPARE_COMPLETE_CASES:
         raise InputError(

@@ -22,9 +22,9 @@ _ID_NAMES = ("gene_id", "phenotype_id", "gene", "pid", "id", "name")
 _FEATURE = re.compile(
     rb"^[^#\t\n]*\t[^\t\n]*\t[^\t\n]*\t\d+\t\d+\t[^\t\n]*\t[-+.?]\t[012.]\t", re.M
 )
-_GENE_ID = re.compile(r'(?:^|[;\s"])gene_id[ =]"*([^";]+)')
+_GENE_ID = re.compile(r'(?:^|[;\s"])gene_id[\s=]+"*([^";]+)')
 _OTHER_ID = re.compile(r"(?:^|;)ID=([^;]+)")
-_GENE_NAME = re.compile(r'(?:^|[;\s])(?:gene_name|gene|Name)[ =]"*([^";]+)')
+_GENE_NAME = re.compile(r'(?:^|[;\s])(?:gene_name|gene|Name)[\s=]+"*([^";]+)')
 
 
 def read_genes(path: Path) -> pd.DataFrame:
@@ -99,6 +99,8 @@ def _feature_lines(path: Path) -> pd.DataFrame:
         if genes and not is_gene:
             continue
         found = _GENE_ID.search(cells[8]) or (_OTHER_ID.search(cells[8]) if is_gene else None)
+        if is_gene and not found:
+            raise InputError(f"{path}, line {number}: a gene without a gene_id or ID. Give it one.")
         if found:
             name = (_GENE_NAME.search(cells[8]) or found)[1].strip()
             record = (cells[0], int(cells[3]), int(cells[4]), found[1].strip(), name, cells[6])

@@ -55,6 +55,11 @@ def _oriented(section: Covariates, donors: Donors) -> tuple[pd.DataFrame, list[s
         )
     frame = table.read()
     labels = frame.iloc[:, 0]
+    if donors.count(table.names[:1]) or (labels == "").any():
+        raise InputError(
+            f"{path}: the header names donors, so each row must begin with its covariate's name. "
+            "Add the names as a first column."
+        )
     if labels.duplicated().any():
         raise InputError(
             f"{path}: covariate {examples(labels[labels.duplicated()], 1)} is on two rows. "

@@ -25,8 +25,8 @@ _ANNOTATIONS = {
     for names in (*_PLACES, _ID_NAMES, ("description", "gene_name", "symbol", "strand", "length"))
     for name in names
 }
-# HTSeq and STAR list the reads that they gave to no gene as if they were genes.
-_TALLY = r"__\w+|N_(unmapped|multimapping|noFeature|ambiguous)"
+# Rows that are not genes: the unassigned reads of HTSeq and STAR, and a spreadsheet's sum.
+_TALLY = r"__\w+|N_(unmapped|multimapping|noFeature|ambiguous)|Total|TOTAL"
 
 
 class ExpressionFile:

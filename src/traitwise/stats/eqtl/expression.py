@@ -27,6 +27,14 @@ def varies(values: np.ndarray) -> np.ndarray:
     return np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
 
 
+def is_skewed(values: np.ndarray) -> np.ndarray:
+    """Whether each row's skewness is beyond 2, as with untransformed abundances."""
+    observed = np.maximum((~np.isnan(values)).sum(axis=1), 1)
+    centred = np.nan_to_num(values - (np.nansum(values, axis=1) / observed)[:, None])
+    squares = centred * centred
+    return np.abs((squares * centred).sum(axis=1)) > 2 * squares.sum(axis=1) ** 1.5 / observed**0.5
+
+
 def principal_components(chunks: Iterable[np.ndarray], n_donors: int, count: int) -> np.ndarray:
     """The donors' leading components [donors, count] over standardised genes.
 

@@ -108,12 +108,12 @@ def map_genes(
 
 def working_bytes(n_donors: int, settings: Settings) -> int:
     """Roughly the memory of one `map_genes` call, apart from its results."""
-    permuted = settings.gene_permutations * (16 * n_donors + 8192)
-    return permuted + 6 * 8 * n_donors * _tile_size(n_donors)
+    permuted = settings.gene_permutations * (2 * 8 * n_donors + 512)
+    return permuted + 8 * 8 * n_donors * _tile_size(n_donors)
 
 
 def _tile_size(n_donors: int) -> int:
-    return max(256, TILE_VALUES // n_donors)
+    return min(max(256, TILE_VALUES // n_donors), 16_384)
 
 
 def _enrol(

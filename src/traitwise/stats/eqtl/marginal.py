@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from traitwise.kernels.ld_chain import Chain, largest_products, link_variants
 from traitwise.seeds import generator
 from traitwise.stats.linear import covariate_basis, residualise
 from traitwise.stats.pvalues import neg_log10_t
 
 MIN_FREEDOM = 5
 _EXPLAINED = 1e-9  # a vector that keeps less of its variance after adjustment is constant
-_ROWS_PER_PRODUCT = 1024  # keeps the table of permuted correlations in cache
+_PERMUTATIONS_AT_ONCE = 256  # keeps the shuffled expression in cache
 
 
 def fill_missing(dosages: np.ndarray) -> np.ndarray:
@@ -30,7 +31,7 @@ class Adjusted:
     lengths: np.ndarray  # before scaling; NaN if untestable
     rare: np.ndarray
     counts: dict[str, np.ndarray]  # af, ma_samples, ma_count
-    twin: np.ndarray  # the nearest earlier variant in perfect LD with this one, or -1
+    chain: Chain | None
 
 
 class Marginal:
@@ -63,7 +64,7 @@ class Marginal:
         rare = varying & (np.minimum(mean, 2 - mean) / 2 < min_maf - 1e-12)
         lengths = np.where(varying & ~rare, np.sqrt(after), np.nan)
         units *= np.nan_to_num(1 / lengths)[:, None]
-        return Adjusted(units, lengths, rare, _allele_counts(calls, mean), _twins(units))
+        return Adjusted(units, lengths, rare, _allele_counts(calls, mean), link_variants(filled))
 
     def test(self, variants: Adjusted, rows: slice, residual: np.ndarray) -> dict[str, np.ndarray]:
         """The t-test of each variant in the full regression on it and the covariates."""
@@ -83,19 +84,25 @@ class Marginal:
     ) -> np.ndarray:
         """The largest squared partial correlation under each of `orders` [permutations, donors].
 
-        A shuffled residual is adjusted for the covariates again, as the real one was. The variants
-        are already orthogonal to them, so only its length changes.
+        A shuffled residual is adjusted for the covariates again, as the real one was.
         """
-        shuffled = (residual / np.linalg.norm(residual)).astype(np.float32).take(orders)
-        explained = np.square(shuffled @ self.basis.astype(np.float32)).sum(axis=1, dtype=float)
-        distinct = (variants.twin[rows] < rows.start) & ~np.isnan(variants.lengths[rows])
-        chosen = rows.start + np.flatnonzero(distinct)
-        best = np.zeros(len(orders), dtype=np.float32)
-        for start in range(0, len(chosen), _ROWS_PER_PRODUCT):
-            units = variants.units[chosen[start : start + _ROWS_PER_PRODUCT]].astype(np.float32)
-            products = units @ shuffled.T
-            best = np.maximum(best, np.maximum(products.max(axis=0), -products.min(axis=0)))
-        return best.astype(float) ** 2 / np.maximum(1 - explained, 1e-6)
+        unit = (residual / np.linalg.norm(residual)).astype(np.float32)
+        basis, scales = self.basis.astype(np.float32), np.nan_to_num(1 / variants.lengths)
+        units = None if variants.chain else variants.units[rows].astype(np.float32)
+        maxima = []
+        for start in range(0, len(orders), _PERMUTATIONS_AT_ONCE):
+            shuffled = unit.take(orders[start : start + _PERMUTATIONS_AT_ONCE].T)
+            explained = basis.T @ shuffled
+            if variants.chain:
+                shuffled -= basis @ explained
+                best = largest_products(variants.chain, rows, scales, shuffled)
+            else:
+                # The adjusted variants are orthogonal to the covariates already.
+                products = units @ shuffled
+                best = np.maximum(products.max(axis=0), -products.min(axis=0)).astype(float)
+            left = 1 - np.square(explained).sum(axis=0, dtype=float)
+            maxima.append(best**2 / np.maximum(left, 1e-6))
+        return np.concatenate(maxima)
 
 
 def permutation_orders(n_donors: int, count: int, seed: int) -> np.ndarray:
@@ -115,14 +122,3 @@ def _allele_counts(calls: np.ndarray, mean: np.ndarray) -> dict[str, np.ndarray]
         "ma_samples": carriers.astype(np.int32),
         "ma_count": (carriers + homozygous).astype(np.int32),
     }
-
-
-def _twins(units: np.ndarray) -> np.ndarray:
-    """Equal rows, up to sign, agree in their projections on two fixed directions."""
-    directions = generator(0, "eqtl", "twins").standard_normal((units.shape[1], 2))
-    keys = np.rint(np.abs(units @ directions) * 1e9)
-    order = np.lexsort(keys.T)
-    same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
-    twin = np.full(len(units), -1)
-    twin[order[1:][same]] = order[:-1][same]
-    return twin

@@ -15,6 +15,7 @@ from traitwise.io.expression.donors import Donors
 from traitwise.io.genotypes import Genotypes
 from traitwise.io.output import atomic, load_state, save_state
 from traitwise.stats.eqtl.windows import cis_windows
+from traitwise.stats.spray.traits import FEW_SPARE_COMPLETE_CASES
 from traitwise.steps.design import load_design
 from traitwise.steps.eqtl import tissue as tissues
 from traitwise.steps.eqtl.placement import place_genes, surrogate_rows
@@ -74,7 +75,7 @@ def prepare(
                 settings.surrogate_expression,
             )
             genes["surrogate_row"] = np.where(others["note"].to_numpy()[rows] == "", rows, -1)
-            found.facts["Donors with both tissues"] = _describe_overlap(stored, settings)
+            _describe_overlap(found, stored, settings)
         donors = np.unique(np.concatenate([tissue.donors for tissue in stored.values()]))
         state = Prepared(
             genes,
@@ -126,7 +127,9 @@ def _add_windows(genes: pd.DataFrame, sites: pd.DataFrame, window_kb: float) -> 
     genes["note"] = genes["note"].where(genes["note"] != "", unplaced)
 
 
-def _describe_overlap(stored: dict[str, tissues.StoredTissue], settings: ExpressionInputs) -> str:
+def _describe_overlap(
+    found: Findings, stored: dict[str, tissues.StoredTissue], settings: ExpressionInputs
+) -> None:
     """Also refuses tissues that share too few donors for any gene."""
     from traitwise.stats.spray.basis import TooFewCompleteCases, joint_basis
 
@@ -134,13 +137,23 @@ def _describe_overlap(stored: dict[str, tissues.StoredTissue], settings: Express
     seen = [np.isin(everyone, tissue.donors) for tissue in stored.values()]
     covariates = [tissue.spread_covariates(everyone) for tissue in stored.values()]
     try:
-        counts = joint_basis(seen[0], seen[1], *covariates).counts
+        basis = joint_basis(seen[0], seen[1], *covariates)
     except TooFewCompleteCases as error:
         raise InputError(
             f"{settings.expression} and {settings.surrogate_expression}: {error} Both tissues' "
             "covariates count (expression_covariates, surrogate_covariates, expression_pcs, pcs)."
         ) from None
-    return "{:,}; {:,} more have only the surrogate, and {:,} only the target".format(*counts)
+    both, surrogate_only, target_only = basis.counts
+    found.facts["Donors with both tissues"] = (
+        f"{both:,}; {surrogate_only:,} more have only the surrogate, and {target_only:,} only the "
+        "target"
+    )
+    if (spare := both - basis.columns[0].shape[1]) < FEW_SPARE_COMPLETE_CASES:
+        found.warnings.append(
+            f"Only {both} donors have both tissues, {spare} more than their design columns. SPRAY "
+            "can then give about 1.3 times too many false positives; a permutation null "
+            "(permutations) shows by how much."
+        )
 
 
 def _describe_tissue(
@@ -169,6 +182,12 @@ def _describe_tissue(
         )
     if (lost := samples.left_out["missing a covariate"]) > 0.1 * len(samples.names):
         found.warnings.append(f"{lost:,} donors of the {role} tissue lack a covariate.")
+    skewed = (genes["skewed"] & (genes["note"] == "")).sum()
+    if stored.transform == "none" and stored.library_sizes is None and skewed > 0.1 * usable:
+        found.warnings.append(
+            f"{skewed:,} genes of the {role} tissue are strongly skewed, so their nominal p-values "
+            "may be too small. Consider transform: int."
+        )
     if stored.library_sizes is not None:
         found.methods += (
             f"In the {role} tissue, genes with more than {settings.min_reads:g} reads in at least "

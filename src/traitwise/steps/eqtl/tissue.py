@@ -15,7 +15,13 @@ from traitwise.io.expression.donors import Donors
 from traitwise.io.expression.gene_ids import distinct_genes
 from traitwise.io.expression.matrix import ExpressionFile
 from traitwise.io.expression.store import append_rows, read_rows
-from traitwise.stats.eqtl.expression import is_expressed, normalise, principal_components, varies
+from traitwise.stats.eqtl.expression import (
+    is_expressed,
+    is_skewed,
+    normalise,
+    principal_components,
+    varies,
+)
 from traitwise.stats.eqtl.mapping import Tissue
 from traitwise.stats.eqtl.marginal import MIN_FREEDOM
 from traitwise.stats.linear import covariate_basis
@@ -127,9 +133,9 @@ def store_tissue(
         totals += np.nansum(values, axis=0)
         whole &= not (values % 1 > 0).any()
         negative |= bool((values < 0).any())
-        expressed = is_expressed(values, settings.min_reads, settings.min_expressed)
-        observed = ~np.isnan(values).all(axis=1)
-        parts.append(genes.assign(expressed=expressed, varies=varies(values), observed=observed))
+        genes["expressed"] = is_expressed(values, settings.min_reads, settings.min_expressed)
+        genes["observed"] = ~np.isnan(values).all(axis=1)
+        parts.append(genes.assign(varies=varies(values), skewed=is_skewed(values)))
     genes = distinct_genes(parts, source)
     counts = (whole and not negative) if settings.counts is None else settings.counts
     if counts:
