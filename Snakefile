@@ -1,1 +1,5 @@
 include: "workflow/Snakefile"
+
+
+# An include can't set the default target.
+workflow.default_target = "all"

@@ -112,6 +112,9 @@ class Plan:
         bases = traits if self.config.genotypes.missing == "drop" else min(traits, 2)
         return 8e-6 * self.n_samples * (bases * self.design_columns(analysis) + 3 * traits)
 
+    def scan_thread_mb(self, folder: str) -> float:
+        return 350 + self.analyses[folder].scan_thread_mb(self.n_samples)
+
     def scan_seconds(self, folder: str) -> float:
         """The core-seconds of an analysis's whole scan."""
         analysis, main = self.analyses[folder], self.sets["main"]

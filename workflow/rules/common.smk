@@ -13,6 +13,7 @@ from snakemake.exceptions import WorkflowError
 from traitwise import job, startup
 from traitwise.errors import InputError
 from traitwise.io.output import remove_partial_files
+from traitwise.job import warm
 from traitwise.names import safe_name, table_stem
 from traitwise.plan import Plan
 
@@ -146,6 +147,11 @@ def minutes(core_seconds=0):
 
 def evaluate_at(estimate, wildcards):
     return estimate(wildcards) if callable(estimate) else estimate
+
+
+def start():
+    if not workflow.non_local_exec and not workflow.deployment_settings.deployment_method:
+        warm.start()
 
 
 def finish():

@@ -15,7 +15,8 @@ rule scan:
     threads: lambda wildcards: PLAN.threads(chunk_seconds(wildcards))
     resources:
         mem_mb=memory(
-            lambda wildcards: PLAN.panel_mb(wildcards.analysis) + 3e-5 * PLAN.n_variants, 350
+            lambda wildcards: PLAN.panel_mb(wildcards.analysis) + 3e-5 * PLAN.n_variants,
+            lambda wildcards: PLAN.scan_thread_mb(wildcards.analysis),
         ),
         runtime=minutes(chunk_seconds),
     params:

@@ -115,7 +115,7 @@ def _snakemake(config: "StudyConfig", options: list[str]) -> list[str]:
     return [
         *(sys.executable, "-m", "snakemake"),
         *("--configfile", str(freeze(config))),
-        *("--snakefile", str(bundle() / "workflow/Snakefile")),
+        *("--snakefile", str(bundle() / "Snakefile")),
         *options,
     ]
 

@@ -121,6 +121,10 @@ class Analysis(Section):
         """The scan's work per genotype, in panel columns beyond the covariates."""
         return sum(len(tests) for tests in self.scans().values())
 
+    def scan_thread_mb(self, n_samples: int) -> float:
+        """What each thread of the scan holds, beyond its block of genotypes."""
+        return 0
+
 
 class ScanAnalysis(Analysis):
     """An analysis that tests every variant."""

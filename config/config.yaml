@@ -1,0 +1,67 @@
+# The demo: every method, on a cohort that is simulated into demo/ on first use.
+# A config of your own replaces this one whole; `traitwise init DIR` writes one to start from.
+
+genotypes:
+  path: demo/imputed.bgen
+structure:
+  genotypes: demo/array.bed   # array calls for sample QC, kinship and PCA
+phenotypes:
+  path: demo/traits.tsv
+covariates:
+  path: demo/covariates.tsv
+pca:
+  components: 4
+report:
+  annotation: demo/genes.bed
+  known_loci: {path: demo/known_loci.tsv, trait_column: trait}
+  regional_plots: 1
+
+analyses:
+  lung:                       # a skewed trait
+    method: int
+    traits: [FEV1]
+    permutations: 2
+
+  # A trait with no genetic effect, but a different mean in each population.
+  stratified: {method: int, traits: [stratified], tests: [uat]}
+  stratified_no_pcs: {method: int, traits: [stratified], tests: [uat], pcs: 0}
+
+  liver:                      # measured in 40%; borrows from a blood marker
+    method: spray
+    target: fat_mri
+    surrogate: alt
+    permutations: 1
+
+  nigra:                      # cis-eQTL in a tissue with few donors; borrows from blood
+    method: eqtl
+    expression: demo/nigra.bed.gz
+    surrogate_expression: demo/blood.bed.gz
+    expression_covariates: demo/nigra.covariates.tsv
+    surrogate_covariates: demo/blood.covariates.tsv
+    covariates: [age, sex]
+    pcs: 2
+    min_maf: 0.05
+    permutations: 1
+
+  hdl_imputed:                # imputed from another cohort's summary statistics
+    method: ls_impute
+    sumstats: demo/hdl.sumstats.tsv.gz
+    variants: 2500
+    top_up: true
+    batch_size: 1500
+
+  hdl_omics:                  # the observed and the imputed trait against proteins
+    method: association
+    traits: [hdl, hdl_imputed]
+    table: demo/omics.tsv
+
+  glucose:                    # three correlated visits, jointly
+    method: multitrait
+    traits: [visit1, visit2, visit3]
+    screen_p: 0.01
+
+  genes:                      # rare variants, gene by gene
+    method: sets
+    traits: [ldl]
+    regions: demo/genes.bed
+    max_maf: 0.01
