@@ -24,7 +24,7 @@ class Cost(NamedTuple):
 
 
 class Job(NamedTuple):
-    """A workflow job, as its log tells it. `seconds` includes the imports."""
+    """A workflow job, as its log tells it. `seconds` includes any imports that it made."""
 
     step: str
     seconds: float

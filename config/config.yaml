@@ -58,6 +58,7 @@ analyses:
   glucose:                    # three correlated visits, jointly
     method: multitrait
     traits: [visit1, visit2, visit3]
+    models: [mlm, acl, pom]
     screen_p: 0.01
 
   genes:                      # rare variants, gene by gene

@@ -8,7 +8,6 @@ from collections import defaultdict
 from pathlib import Path
 
 from pydantic import BaseModel
-from snakemake.exceptions import WorkflowError
 
 from traitwise import job, startup
 from traitwise.errors import InputError
@@ -27,8 +26,8 @@ def make_plan():
         study = startup.study_config(files, overrides)
         return startup.checked_plan(study) if workflow.is_main_process else Plan(study)
     except (InputError, OSError) as error:
-        cause = job.explain(error)
-    raise WorkflowError(cause)
+        # Snakemake would add a traceback to any exception.
+        sys.exit(f"Error: {job.explain(error)}")
 
 
 STARTED = time.time() - 1
