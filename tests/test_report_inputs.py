@@ -11,6 +11,7 @@ from traitwise.findings import Findings
 from traitwise.io.loci import read_known_loci, read_ld_blocks
 from traitwise.report.layout import trait_layout
 from traitwise.steps.report import references
+from traitwise.steps.report.methods import write_methods
 from traitwise.steps.report.scans import near_known
 
 CATALOG = """DATE ADDED TO CATALOG\tDISEASE/TRAIT\tCHR_ID\tCHR_POS\tSNPS\tP-VALUE
@@ -121,3 +122,20 @@ def test_typos_are_found_before_the_run(tmp_path):
         check_known_loci(config_with(), KnownLoci(path=write(tmp_path, CATALOG), traits=["FEV2"]))
     with pytest.raises(InputError, match="from 2 to 12"):
         config_with(comparisons={"mine": [{"analysis": "lung", "trait": "FEV1", "test": "uat"}]})
+
+
+def test_the_methods_name_the_covariates_and_cite_only_what_was_used():
+    facts = {"Covariates": "age, centre=north, centre=west, PC1, PC2"}
+    found = Findings(facts=facts, methods="Tested (A 2020).", citations=["A (2020)."])
+    tables = {
+        "scans": pd.DataFrame({"n": [9]}),
+        "gains": pd.DataFrame(),
+        "known_loci": pd.DataFrame(),
+    }
+    text, citations = write_methods(config_with(), [], {"lung": [found, found]}, tables)
+    assert (
+        "\nTested (A 2020). Models were adjusted for age, centre and 2 principal components.\n"
+        in text
+    )
+    assert "p ≤ 5e-8" in text and "r² ≥ 0.2 within 1,000 kb" in text
+    assert [citation.split()[0] for citation in citations] == ["A", "Devlin", "Mölder"]

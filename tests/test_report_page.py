@@ -8,7 +8,7 @@ from PIL import Image
 
 from traitwise.findings import Exhibit
 from traitwise.report import page
-from traitwise.report.cells import display_columns, p_text
+from traitwise.report.cells import display_columns, keep_tiny_numbers, p_text
 from traitwise.report.embedding import embed_figures
 from traitwise.report.manhattan import Track, manhattan
 from traitwise.report.page import Page, Part, Section, Table, render_page
@@ -76,3 +76,12 @@ def test_cells_keep_their_meaning():
     frame = pd.DataFrame({"discovery_gain": [0.25, np.nan], "level": [5e-8, 0.05], "n": [12345, 7]})
     shown = [[text for text, _ in column.cells] for column in display_columns(frame)]
     assert shown == [["+25%", "–"], ["5e-8", "0.05"], ["12,345", "7"]]
+
+
+def test_a_p_value_below_the_smallest_float_is_not_shown_as_zero():
+    text = pd.DataFrame({"skat_p": ["3.2e-900", "0.5", None], "beta": ["0", "1e-5", "0.0"]})
+    frame = Redactor([]).table(keep_tiny_numbers(text.astype(float), text))
+    p, beta = display_columns(frame)
+    assert [shown for shown, _ in p.cells] == ["3.2e-900", "0.5", "–"]
+    assert float(p.cells[0][1]) < float(p.cells[1][1])
+    assert beta.cells[0][0] == "0"

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 ABSENT = "–"
-_TEST_LABELS = {"dint": "D-INT", "iint": "I-INT", "oint": "O-INT"} | {
+_TEST_LABELS = {"dint": "D-INT", "iint": "I-INT", "oint": "O-INT", "single": "single-trait"} | {
     name: name.upper() for name in ("uat", "spray", "mlm", "acl", "pom")
 }
 _HEADINGS = {
@@ -27,10 +28,12 @@ _HEADINGS = {
     "neg_log_10_p_value": "p",
     "other_allele": "OA",
     "p_value": "p",
+    "pval_nominal": "p",
+    "qval": "q",
     "standard_error": "SE",
 }
-_WORDS = {"chi2": "χ²", "r2": "r²", "se": "SE", "sd": "SD", "i": "I"} | {
-    word: word.upper() for word in ("fdr", "atr", "maf", "ld", "id", "pc", "spray", "int")
+_WORDS = {"chi2": "χ²", "r2": "r²", "se": "SE", "sd": "SD", "i": "I", "egenes": "eGenes"} | {
+    word: word.upper() for word in ("fdr", "atr", "maf", "ld", "id", "pc", "spray", "skat")
 }
 
 
@@ -64,11 +67,29 @@ def display_columns(frame: pd.DataFrame) -> list[Column]:
     """Format every column; where both forms of a p-value are given, the logarithm serves."""
     if "neg_log_10_p_value" in frame:
         frame = frame.drop(columns="p_value", errors="ignore")
-    return [_column(str(name), frame[name]) for name in frame]
+    # A matrix's columns bear the users' names for its rows, which are shown as they are.
+    labels = set(frame.iloc[:, 0])
+    return [
+        _column(
+            name, frame[name], name if name in labels else _HEADINGS.get(name) or _heading(name)
+        )
+        for name in frame
+    ]
 
 
-def _column(name: str, values: pd.Series) -> Column:
-    heading = _HEADINGS.get(name) or _heading(name)
+def keep_tiny_numbers(frame: pd.DataFrame, text: pd.DataFrame) -> pd.DataFrame:
+    """Reread from `text`, as decimals, the columns in which a p-value underflowed to zero."""
+    floats = frame.select_dtypes("float")
+    lost = [
+        n for n in floats if any(map(Decimal, text[n][floats[n] == 0])) and floats[n].min() == 0
+    ]
+    return frame.assign(**{name: text[name].map(Decimal, na_action="ignore") for name in lost})
+
+
+def _column(name: str, values: pd.Series, heading: str) -> Column:
+    logarithmic = name == "neg_log_10_p_value"
+    if pd.api.types.infer_dtype(values) == "decimal":
+        values, logarithmic = values.map(lambda p: -float(p.log10()), na_action="ignore"), True
     if pd.api.types.is_bool_dtype(values):
         values = values.map({True: "yes", False: "no"})
     if not pd.api.types.is_numeric_dtype(values):
@@ -76,8 +97,8 @@ def _column(name: str, values: pd.Series) -> Column:
         texts = [ABSENT if pd.isna(value) else label(value) for value in values]
         return Column(name, heading, False, [(text, "") for text in texts])
     numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
-    show = _formatter(name, numbers[np.isfinite(numbers)])
-    sign = -1 if name == "neg_log_10_p_value" else 1  # Shown as p, so sorted as p.
+    show = p_text if logarithmic else _formatter(name, numbers[np.isfinite(numbers)])
+    sign = -1 if logarithmic else 1  # Shown as p, so sorted as p.
     keys = np.clip(sign * numbers, -1e300, 1e300)
     cells = [
         (ABSENT, "") if np.isnan(value) else (show(value).replace("inf", "∞"), f"{key:.10g}")
@@ -95,17 +116,19 @@ def _heading(name: str) -> str:
 
 
 def _formatter(name: str, finite: np.ndarray) -> Callable[[Any], str]:
-    if name == "neg_log_10_p_value":
-        return p_text
-    if name == "level":
-        return lambda value: f"{value:g}".replace("e-0", "e-")
+    if name in ("level", "threshold"):
+        return lambda value: f"{value:.3g}".replace("e-0", "e-")
     if name.endswith("_gain"):
-        return lambda value: f"{value:+.0%}" if abs(value) >= 0.1 else f"{value:+.1%}"
+        return _percent
     if name in ("lambda_gc", "null_lambda_gc", "intercept", "intercept_se", "h2", "h2_se"):
         return "{:.3f}".format
     if (finite == np.round(finite)).all():
         return "{:,.0f}".format
     return _three_digits
+
+
+def _percent(value: float) -> str:
+    return f"{value:+,.{int(abs(value) < 0.1)}%}" if value else "0%"
 
 
 def _three_digits(value: float) -> str:

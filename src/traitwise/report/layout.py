@@ -72,13 +72,16 @@ def wider_comparisons(config: StudyConfig) -> dict[str, Comparison]:
     for name, analysis in config.analyses.items():
         for group in analysis.comparisons():
             if len({key.trait for key in group}) > 1:
-                title = f"{name}.{'_vs_'.join(key.trait for key in group)}.{group[0].test}"
-                groups[title] = [Scan(analysis=name, trait=t, test=test) for t, test in group]
+                traits = [key.trait for key in group]
+                folder = safe_name(f"{name}.{'_vs_'.join(traits)}.{group[0].test}")
+                scans = [Scan(analysis=name, trait=trait, test=test) for trait, test in group]
+                groups[folder] = (f"{name} · {' against '.join(traits)}", scans)
+    groups |= {safe_name(name): (name, scans) for name, scans in config.report.comparisons.items()}
     return {
-        safe_name(title): Comparison(
+        folder: Comparison(
             name=title,
             scans=scans,
             levels=[significance_level(config.analyses[scan.analysis]) for scan in scans],
         )
-        for title, scans in (groups | config.report.comparisons).items()
+        for folder, (title, scans) in groups.items()
     }

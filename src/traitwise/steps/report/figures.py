@@ -104,7 +104,7 @@ class _Trait:
         self.scans.append(scan)
         skyline = manhattan(scan.track(self.references), threshold=scan.level)
         quantiles = qq_plot(scan.log_p, title=scan.label, inflation=inflation, null=null)
-        name = label_of(test)
+        name = label_of(test)[0].upper() + label_of(test)[1:]
         named = "variant" if self.references.genes is None else "nearest gene"
         caption = (
             f"The top loci are named by {named}." if len(scan.clumps) else "No locus is found."

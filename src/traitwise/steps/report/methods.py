@@ -1,5 +1,6 @@
 """The methods of a run as prose for a paper, from its config and what its steps say they did."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -34,7 +35,8 @@ def write_methods(
     )
     paragraphs = [_join([opening, *(found.methods for found in cohort)])]
     for name, group in analyses.items():
-        paragraphs.append(_join([*(found.methods for found in group), _nulls(config, name)]))
+        first, *rest = [found.methods for found in group if found.methods] or [""]
+        paragraphs.append(_join([first, _covariates(group), *rest, _nulls(config, name)]))
     paragraphs.append(_join([*_clumping(config), *_summaries(config, everything, tables)]))
     text = "\n".join(dict.fromkeys(filter(None, paragraphs)))
     citations = [citation for found in everything for citation in found.citations]
@@ -44,6 +46,20 @@ def write_methods(
 
 def _join(sentences: Sequence[str]) -> str:
     return " ".join(dict.fromkeys(" ".join(text.split()) for text in sentences if text))
+
+
+def _covariates(group: Sequence[Findings]) -> str:
+    listed = next((f.facts["Covariates"] for f in group if "Covariates" in f.facts), None)
+    if listed in (None, "none"):
+        return "No covariates were used." if listed else ""
+    names = str(listed).split(", ")
+    pcs = [name for name in names if re.fullmatch(r"PC\d+", name)]
+    # A category's indicators are named column=level.
+    *others, last = [
+        *dict.fromkeys(name.split("=")[0] for name in names if name not in pcs),
+        *([f"{len(pcs)} principal component{'s' * (len(pcs) > 1)}"] if pcs else []),
+    ]
+    return f"Models were adjusted for {', '.join(others)}{' and ' * bool(others)}{last}."
 
 
 def _nulls(config: StudyConfig, name: str) -> str:

@@ -1,6 +1,7 @@
 """Gather every step's findings into report.html and the run's summary tables."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,7 @@ from traitwise.config.study import StudyConfig
 from traitwise.findings import Exhibit, Findings
 from traitwise.io.output import read_tsv, write_text, write_tsv
 from traitwise.names import safe_name
-from traitwise.report.cells import label_of
+from traitwise.report.cells import keep_tiny_numbers, label_of
 from traitwise.report.layout import TABLES, wider_comparisons
 from traitwise.report.page import Page, Part, Section, Table, render_page
 from traitwise.report.privacy import Redactor
@@ -39,13 +40,13 @@ def write(
 ) -> None:
     """`sections` holds findings files under "qc", "pca", "report" and the analyses' folders."""
     found = {key: [Findings.read(path) for path in paths] for key, paths in sections.items()}
-    folder, everything = page.parent / "report", [f for group in found.values() for f in group]
+    qc, pca, own = (found.get(key, []) for key in ("qc", "pca", "report"))
+    analyses = {name: found.get(safe_name(name), []) for name in config.analyses}
+    folder, everything = page.parent / "report", list(chain(*analyses.values(), own))
     tables = {name: summary_table(name, everything) for name in TABLES}
     tables["inputs"] = provenance.input_files([*genotype_files, *config.files()])
     for name, frame in tables.items():
         write_tsv(frame, folder / f"{name}.tsv")
-    qc, pca, own = (found.get(key, []) for key in ("qc", "pca", "report"))
-    analyses = {name: found.get(safe_name(name), []) for name in config.analyses}
     methods, citations = write_methods(config, [*qc, *pca], analyses, tables)
     write_text("\n".join([methods, "", *citations, ""]), folder / "methods.txt")
     overview = _overview(config, analyses, tables, folder)
@@ -117,8 +118,11 @@ def _result(group: Sequence[Findings]) -> str:
         sentences.append(
             f"{_loci(sum(counts))}, in {sum(map(bool, counts))} of {len(traits)} traits"
         )
-    else:
-        sentences += [f"{found.data['trait']}: {_trait_result(found)}" for found in traits]
+    elif len(traits) == 1:
+        result = _trait_result(traits[0])
+        sentences.append(result[0].upper() + result[1:])
+    elif traits:
+        sentences.append("; ".join(f"{f.data['trait']}: {_trait_result(f)}" for f in traits))
     if not sentences:
         facts = [f"{label}: {value}" for found in group for label, value in found.facts.items()]
         sentences = facts[:3]
@@ -129,18 +133,25 @@ def _loci(count: int) -> str:
     return f"{count:,} {'locus' if count == 1 else 'loci'}" if count else "no locus"
 
 
+def _test_phrase(test: str) -> str:
+    label = label_of(test)
+    return label if label.isupper() else f"the {label} test"
+
+
 def _trait_result(found: Findings) -> str:
     main, *others = found.data["rows"]["scans"]
-    text = f"{_loci(main['loci'])} by {label_of(main['test'])}"
+    text = f"{_loci(main['loci'])} by {_test_phrase(main['test'])}"
     more = len(found.data["rows"]["loci"]) - main["loci"]
     if not more:
         return text
-    rest = label_of(others[0]["test"]) if len(others) == 1 else "other tests"
+    rest = _test_phrase(others[0]["test"]) if len(others) == 1 else "other tests"
     return f"{text}, and {more:,} only by {rest}"
 
 
 def _table(exhibit: Exhibit) -> Table:
-    return Table(exhibit.title, read_tsv(exhibit.path), exhibit.path, exhibit.caption)
+    frame = read_tsv(exhibit.path)
+    frame = keep_tiny_numbers(frame, read_tsv(exhibit.path, text=tuple(frame.columns)))
+    return Table(exhibit.title, frame, exhibit.path, exhibit.caption)
 
 
 def _plain_section(title: str, group: Sequence[Findings], subtitle: str = "") -> Section:
@@ -186,7 +197,7 @@ def _trait_parts(found: Findings, folded: bool) -> list[Part]:
     others = ", ".join(label_of(row["test"]) for row in found.data["rows"]["scans"][1:])
     return [
         Part(trait, _trait_result(found), figures=found.figures[:count]),
-        Part(trait, f"the scans by {others}", figures=found.figures[count:], folded=True),
+        Part(trait, f"other scans: {others}", figures=found.figures[count:], folded=True),
     ]
 
 

@@ -17,6 +17,8 @@ from traitwise.steps.report.references import References
 
 PLACE = ["chromosome", "base_pair_location"]
 LOG_P = "neg_log_10_p_value"
+# Their p-values test several effects at once, so no single effect may stand beside them.
+_JOINT_TESTS = ("mlm", "acl", "pom", "single")
 
 
 @dataclass
@@ -68,6 +70,8 @@ def load_scan(key: Scan, path: Path, level: float, extra: Sequence[str] = ()) ->
     numbers = dict.fromkeys(["base_pair_location", "start", "end"], np.int64) | {LOG_P: np.float64}
     clumps = clumps.astype(numbers).sort_values(LOG_P, ascending=False, kind="stable")
     clumps = clumps.drop(columns="members").reset_index(drop=True)
+    if key.test in _JOINT_TESTS:
+        table["beta"] = clumps["beta"] = clumps["standard_error"] = np.nan
     return LoadedScan(key, level, table, clumps.assign(row=_lead_rows(table, clumps)))
 
 

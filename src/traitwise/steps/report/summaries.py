@@ -36,7 +36,7 @@ KINDS = {
         "test effect_allele other_allele effect_allele_frequency beta standard_error n start end "
         "gene_distance nearest_known known_distance",
         "Each locus's top lead, from the main test if that finds it. Beta is per effect allele "
-        "(EA). Click a heading to sort.",
+        "(EA), in standard deviations where the trait is transformed. Click a heading to sort.",
         "No variant reaches the significance level.",
     ),
     "gains": _Kind(
