@@ -139,3 +139,10 @@ def test_the_methods_name_the_covariates_and_cite_only_what_was_used():
     )
     assert "p ≤ 5e-8" in text and "r² ≥ 0.2 within 1,000 kb" in text
     assert [citation.split()[0] for citation in citations] == ["A", "Devlin", "Mölder"]
+
+
+def test_positions_are_whole_numbers_and_a_header_names_the_columns(tmp_path):
+    with pytest.raises(InputError, match=r"line 2.*12\.345.*whole base pairs"):
+        read_known_loci(write(tmp_path, "chr\tpos\n1\t12.345\n"))
+    blocks = read_ld_blocks(write(tmp_path, "block\tchr\tstart\tstop\n7\t2\t10\t50\n"))
+    assert blocks.to_numpy().tolist() == [["2", 11, 50]]

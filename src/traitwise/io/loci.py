@@ -10,10 +10,12 @@ import pandas as pd
 from traitwise.errors import InputError
 from traitwise.io.chromosomes import normalise
 from traitwise.io.tables import MISSING, Table, examples, numeric
+from traitwise.io.tables.numbers import cell_error
 
 _CHROMOSOME = ("chromosome", "CHR_ID", "chr", "chrom")
 _POSITION = ("base_pair_location", "CHR_POS", "position", "pos", "bp")
 _ID = ("marker_id", "rsid", "SNPS", "snp", "variant_id", "id", "MarkerName")
+_START, _END = ("start", "chromStart"), ("end", "stop", "chromEnd")
 _SEVERAL = re.compile(r"\s*;\s*|\s+x\s+")  # The GWAS Catalog's haplotypes and interactions.
 
 
@@ -55,7 +57,7 @@ def read_known_loci(path: Path, trait_column: str | None = None) -> pd.DataFrame
         for parts in zip_longest(*map(_SEVERAL.split, row), fillvalue="")
     ]
     loci = pd.DataFrame(entries, columns=["line", *names, "trait"]).set_index("line").astype(str)
-    loci["base_pair_location"] = numeric(loci, "base_pair_location", ["NR"], path)
+    loci["base_pair_location"] = _positions(loci, "base_pair_location", path)
     loci["marker_id"] = loci["marker_id"].mask(loci["marker_id"].isin(MISSING), "")
     unplaced = loci["chromosome"].isin([*MISSING, "NR"]) | loci["base_pair_location"].isna()
     loci["chromosome"] = np.where(unplaced, "", normalise(loci["chromosome"]))
@@ -65,11 +67,19 @@ def read_known_loci(path: Path, trait_column: str | None = None) -> pd.DataFrame
     return loci
 
 
+def _positions(frame: pd.DataFrame, column: str, path: Path) -> np.ndarray:
+    values = numeric(frame, column, ["NR"], path)
+    if (bad := (values % 1 > 0) | (values < 0)).any():
+        raise cell_error(frame, column, bad, path, "is not a position. Give whole base pairs")
+    return values
+
+
 def read_ld_blocks(path: Path) -> pd.DataFrame:
     """A BED file's blocks as chromosome, start and end: 1-based, inclusive and disjoint."""
-    table = Table(path, header=None, expect=(*_CHROMOSOME, "start", "stop", "end"))
-    text = table.read([0, 1, 2])
-    start, end = (numeric(text, name, None, path) for name in text.columns[1:])
+    table = Table(path, header=None, expect=(*_CHROMOSOME, *_START, *_END))
+    named = [table.find(names) for names in (_CHROMOSOME, _START, _END)]
+    text = table.read([name for name in named if name] if all(named) else [0, 1, 2])
+    start, end = (_positions(text, name, path) for name in text.columns[1:])
     chromosome = np.asarray(normalise(text.iloc[:, 0]))
     blocks = pd.DataFrame({"chromosome": chromosome, "start": start + 1, "end": end}, text.index)
     blocks = blocks.sort_values(["chromosome", "start"])
