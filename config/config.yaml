@@ -32,6 +32,11 @@ analyses:
     surrogate: alt
     permutations: 1
 
+  liver_synthetic:            # the same, with a surrogate learnt from four markers
+    method: spray
+    target: fat_mri
+    synthetic: {candidates: [alt, ast, ggt, bmi], adjust_for: [age, sex], training_share: 0.2, repeats: 2}
+
   nigra:                      # cis-eQTL in a tissue with few donors; borrows from blood
     method: eqtl
     expression: demo/nigra.bed.gz
@@ -50,10 +55,30 @@ analyses:
     top_up: true
     batch_size: 1500
 
+  hdl_evaluation:             # how well that works: a GWAS in one half, imputed in the other
+    method: ls_impute
+    evaluate: {trait: hdl}
+    variants: 2500
+    top_up: true
+    batch_size: 1500
+    tests: [additive]
+
   hdl_omics:                  # the observed and the imputed trait against proteins
     method: association
     traits: [hdl, hdl_imputed]
     table: demo/omics.tsv
+
+  hdl_environment:            # a polygenic score x the environment
+    method: score_interaction
+    traits: [hdl]
+    environment: {path: demo/environment.tsv, columns: [exercise, alcohol, smoker]}
+    score: {path: demo/environment.tsv, column: hdl_score}
+    interacting: [age, sex]
+
+  hdl_forest: {method: prediction, traits: [hdl_imputed], scan: hdl_imputed, max_p: 1e-4, trees: 50}
+
+  ldl: {method: int, traits: [ldl], tests: [uat]}
+  ldl_pairs: {method: interactions, traits: [ldl], scan: ldl, max_p: 1e-4}
 
   glucose:                    # three correlated visits, jointly
     method: multitrait

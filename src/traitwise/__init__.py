@@ -12,9 +12,15 @@ __version__ = "0.1.0"
 
 # Loaded on first use, since every workflow job imports this package.
 _API = {
+    "atr": ("atr_power", "atr_power_curves", "atr_recover"),
     "downstream": ("column_tests", "forest_prediction", "score_interactions", "snp_interactions"),
     "int_tests": ("int_tests", "inverse_normal"),
+    "eqtl": ("cis_eqtl",),
+    "ls_impute": ("ls_impute", "scan_imputed"),
+    "multitrait": ("multitrait_test",),
+    "sets": ("set_test",),
     "spray": ("fit_spray", "spray", "spray_power", "synthetic_surrogate"),
+    "structure": ("kinship", "ld_prune", "pca", "project", "unrelated"),
 }
 _MODULES = {name: module for module, names in _API.items() for name in names}
 __all__ = ["InputError", "__version__", *_MODULES]

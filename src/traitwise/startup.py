@@ -10,12 +10,12 @@ from traitwise.config.document import read_document
 from traitwise.config.load import load_config, parse_config
 from traitwise.config.study import StudyConfig
 from traitwise.errors import InputError
+from traitwise.findings import Findings
 from traitwise.io.output import atomic, write_text
 from traitwise.plan import Plan, stamp
 
 DEMO_CONFIG = "config/config.yaml"
 DEMO_FOLDER = Path("demo")
-_CHECKED = "work/checked"
 
 
 def bundle() -> Path:
@@ -64,40 +64,44 @@ def ensure_demo() -> None:
 
 def freeze(config: StudyConfig) -> Path:
     """A copy of the config for a run's jobs, which later edits of the user's file can't reach."""
-    text = config.model_dump_json(exclude_unset=True, indent=1)
-    path = config.results / f"work/configs/{stamp(text, [])[:12]}.json"
+    path = _own_file(config, "json")
     if not path.exists():
-        write_text(text, path)
+        write_text(config.model_dump_json(exclude_unset=True, indent=1), path)
     return path
+
+
+def check_findings(config: StudyConfig) -> Path:
+    """The checks' warnings for the report, with a stamp of the inputs that passed."""
+    return _own_file(config, "findings.json")
+
+
+def _own_file(config: StudyConfig, suffix: str) -> Path:
+    digest = stamp(config.model_dump_json(exclude_unset=True), [])
+    return config.results / f"work/configs/{digest[:12]}.{suffix}"
 
 
 def checked_plan(config: StudyConfig) -> Plan:
     """Make the checks of `traitwise check`, unless these very inputs have passed them."""
-    passed = config.results / _CHECKED
-    with suppress(InputError, OSError):
-        if passed.read_text() == _input_stamp(plan := Plan(config)):
+    with suppress(OSError, ValueError):
+        passed = Findings.read(check_findings(config)).data["inputs"]
+        if passed == _input_stamp(plan := Plan(config)):
             return plan
-    _check(config)
-    return record_checked(config)
-
-
-def record_checked(config: StudyConfig) -> Plan:
-    plan = Plan(config)
-    write_text(_input_stamp(plan), config.results / _CHECKED)
-    return plan
-
-
-def _input_stamp(plan: Plan) -> str:
-    genotypes = [Path(file) for known in plan.sets.values() for file in known.every_file]
-    others = [path for path in plan.config.files() if path.exists()]
-    return stamp(plan.config.model_dump_json(), genotypes + others)
-
-
-def _check(config: StudyConfig) -> None:
     from traitwise.checks.run import check_study
 
     report = check_study(config)
     for warning in report.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    if report.problems:
-        raise InputError("\n".join(report.problems))
+    report.raise_problems()
+    return record_checked(config, report.public_warnings())
+
+
+def record_checked(config: StudyConfig, warnings: list[str]) -> Plan:
+    plan = Plan(config)
+    Findings(warnings=warnings, data={"inputs": _input_stamp(plan)}).write(check_findings(config))
+    return plan
+
+
+def _input_stamp(plan: Plan) -> str:
+    genotypes = [Path(file) for known in plan.sets.values() for file in known.every_file]
+    patterns = [path for path in plan.config.files() if "{chrom}" in str(path)]
+    return stamp("", genotypes + [path for path in plan.config.files() if path not in patterns])

@@ -42,7 +42,7 @@ VARIANTS = f"{WORK}/variants.parquet"
 
 # The final outputs, and the findings files by report section: "qc", "pca" or an analysis's folder.
 TARGETS = []
-FINDINGS = defaultdict(list)
+FINDINGS = defaultdict(list, qc=[str(startup.check_findings(CONFIG))])
 
 
 wildcard_constraints:
