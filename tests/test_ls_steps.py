@@ -256,6 +256,11 @@ def test_pruning_top_up_and_auto(data, tmp_path):
         (None, {"max_p": 1e-300}, "Too few variants.*top_up"),
         (None, {"inference": "special", "tests": ["dominant"]}, "only for the additive test"),
         (None, {"inference": "special", "permutations": 1}, "permuted genotypes"),
+        (
+            None,
+            {"intercepts": True, "omics": {"path": "o", "effects": "e", "per_sd": True}},
+            "omics effects per unit",
+        ),
         (None, {"evaluate": {"trait": "y"}}, "either `sumstats` or `evaluate`"),
         (lambda table: table[:100], {}, "too few variants match"),
         (lambda table: table.drop(columns="beta"), {}, "sumstats.columns"),
@@ -353,3 +358,15 @@ def test_the_workflow_imputes_and_scans(data, tmp_path):
         assert (results / f"imputed.{test}.null.tsv").exists()
     lead = read_tsv(results / "imputed.additive.clumps.tsv")["marker_id"][0]
     assert lead == data.table["rsid"][100]
+
+
+@pytest.mark.parametrize("name", ["y", "guess"])
+def test_an_analysis_that_hides_a_phenotype_column_is_pointed_out(data, name):
+    analyses = {
+        name: {"method": "ls_impute", "sumstats": data.sumstats},
+        "scan": {"method": "int", "traits": name},
+    }
+    inputs = {"genotypes": data.bed, "phenotypes": data.phenotypes, **NO_STRUCTURE}
+    checked = check_study(parse_config({**inputs, "analyses": analyses}))
+    checked.raise_problems()
+    assert any("means the imputed trait" in text for text in checked.warnings) == (name == "y")

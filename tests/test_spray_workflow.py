@@ -60,10 +60,10 @@ def config_of(folder, **analyses):
     }
 
 
-def prepared(study, out, seed=1, **keys):
+def prepared(study, out, seed=1, reasons="", **keys):
     folder, cohort, _ = study
     config = parse_config(config_of(folder, liver=keys) | {"results": str(out)})
-    write_tsv(cohort.samples.assign(reason="", kept=True), out / "qc/samples.tsv")
+    write_tsv(cohort.samples.assign(reason=reasons), out / "qc/samples.tsv")
     settings = config.analyses["liver"]
     prepare(
         settings=settings,
@@ -118,6 +118,18 @@ def test_a_training_table_that_overlaps_the_cohort_takes_those_people_out(study,
     assert saved["surrogate"][:40].isna().all() and saved["surrogate"][300:].notna().all()
     terms = read_tsv(tmp_path / "coefficients.tsv")["term"]
     assert list(terms) == ["alt", "ast", "alt * alt", "alt * ast", "ast * ast"]
+
+
+def test_removed_people_do_not_train_but_those_outside_a_keep_list_do(study, tmp_path):
+    folder, cohort, _ = study
+    keys = SYNTHETIC | {"training": str(folder / "training.tsv"), "adjust_for": "age"}
+    reasons = np.repeat(["removed", "not_kept", ""], [15, 10, N - 25])
+    summary = prepared(study, tmp_path, reasons=reasons, synthetic=keys)[1].data["summary"]
+    assert (summary["n_training"], summary["n_training_in_cohort"]) == (225, 15)
+    write_tsv(cohort.samples[["IID"]][:15], tmp_path / "withdrawals.tsv")
+    config = config_of(folder, liver={"synthetic": keys})
+    config["qc"]["remove"] = str(tmp_path / "withdrawals.tsv")
+    assert "225 people; 25 of them leave" in check_study(parse_config(config)).text()
 
 
 def test_a_held_out_share_follows_the_seed_and_has_no_say_in_the_scan(study, tmp_path):

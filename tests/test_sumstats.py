@@ -245,3 +245,15 @@ def test_real_bolt_output(tmp_path):
     raw = pd.read_csv(tmp_path / "example.stats", sep="\t", index_col="SNP").dropna()
     assert len(table) == len(raw) > 5000
     assert_close(table["beta"], raw.loc[variants["marker_id"][table.index], "BETA"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("alleles", ["G A", "C T"])
+def test_a_frequency_difference_is_not_taken_for_a_strand_flip(source, alleles):
+    """The file is on one strand throughout, and from a population with other frequencies."""
+    rows = "".join(f"1 {i} . {alleles} 1 1 {0.7 if i < 3 else 0.1}\n" for i in range(1, 41))
+    palindrome = "T A" if alleles == "G A" else "A T"
+    rows += f"1 50 . {palindrome} 1 1 .35\n1 51 . {palindrome} 1 1 .65\n"
+    variants = pd.concat([MANY, cohort("50 T A .35", "51 T A .35")], ignore_index=True)
+    result = harmonise(read_sumstats(source(PLAIN + rows)), variants)
+    assert result.table["beta"].to_dict() == dict.fromkeys(range(41), 1)
+    assert result.counts["Dropped: A/T or C/G, not settled by frequency"] == 1

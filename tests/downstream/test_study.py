@@ -96,6 +96,35 @@ def test_the_score_follows_the_weights_alleles(study, results):
     assert table["significant"].tolist() == [True, False]
 
 
+def test_a_score_that_loses_many_of_its_variants_says_so(study, results, tmp_path):
+    from traitwise.config.sumstats import Sumstats
+    from traitwise.findings import Findings
+    from traitwise.steps.downstream import score
+
+    assert Findings.read(results / "work/gxe/score.findings.json").warnings == []
+    longer = tmp_path / "weights.tsv"
+    longer.write_text((study[0] / "weights.tsv").read_text() + "1 9000 A G 1\n2 100 A G 1\n")
+    score.run(
+        weights=Sumstats(path=longer),
+        index=results / "work/genotypes/main",
+        samples=results / "qc/samples.tsv",
+        variants=results / "work/variants.parquet",
+        **{name: tmp_path / name for name in ("table", "score", "findings")},
+    )
+    assert "only 2 of the 4 rows" in Findings.read(tmp_path / "findings").warnings[0]
+
+
+def test_an_imputed_trait_is_no_replication(study, results, tmp_path):
+    from traitwise.config.design import DesignSources
+    from traitwise.steps.downstream.common import load_analysed
+
+    path = tmp_path / "imputed.tsv"
+    study[2][["IID"]].assign(value=study[2].y).to_csv(path, sep="\t", index=False)
+    sources = DesignSources(samples=results / "qc/samples.tsv", imputed={"guess": path})
+    people = load_analysed(parse_config(study[1]).analyses["columns"], sources, "guess")
+    assert "not an independent replication" in people.found.warnings[0]
+
+
 def test_the_forest_is_scored_on_three_people_in_ten(results):
     table = read_tsv(results / "forest/y.prediction.tsv")
     assert len(table) == 0.3 * N

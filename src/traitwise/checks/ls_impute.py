@@ -21,6 +21,7 @@ def check(context: CheckContext, name: str, analysis: LsImputeAnalysis) -> None:
             _require_numbers(
                 context, score, [score.column], "Name the score (evaluate.score.column)"
             )
+    _warn_of_hidden_columns(context, name)
     n_omics = 0
     if analysis.omics:
         with context.collecting():
@@ -29,6 +30,21 @@ def check(context: CheckContext, name: str, analysis: LsImputeAnalysis) -> None:
         _check_batches(context, analysis, n_omics)
     except InputError as error:
         context.problem(f"analyses.{name}: {error}")
+
+
+def _warn_of_hidden_columns(context: CheckContext, name: str) -> None:
+    """An analysis's name outranks a phenotype column, so the column can't be reached."""
+    config = context.config
+    for other, analysis in config.analyses.items():
+        table = analysis.phenotypes or config.phenotypes
+        if table is None or name not in config.imputed_traits(other):
+            continue
+        with context.collecting():
+            if name in SampleTable(table.path, table.id_column).value_names:
+                context.warn(
+                    f"analyses.{other}: {name!r} means the imputed trait, not the column of "
+                    f"{table.path}. To use the column, rename analyses.{name}."
+                )
 
 
 def _check_fields(

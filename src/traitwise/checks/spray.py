@@ -65,14 +65,16 @@ def _training(
     eligible: np.ndarray,
 ) -> np.ndarray:
     """Who would be trained on; for a share, stand-ins of the right number."""
-    from traitwise.steps.synthetic_surrogate import adjustment, read_training
+    from traitwise.steps.cohort import list_reasons
+    from traitwise.steps.synthetic_surrogate import REMOVED, adjustment, read_training
 
     adjust = adjustment(synthetic, context.config.covariates_of(analysis.surrogate_side()))
     if adjust and adjust.columns:
         context.table(adjust, adjust.columns)
     if synthetic.training:
-        names = analysis.trait_names()
-        people, trained = read_training(synthetic.training, names, adjust, context.samples)
+        names, everyone = analysis.trait_names(), context.survey.samples
+        removed = everyone[np.isin(list_reasons(everyone, context.config.qc), REMOVED)]
+        people, trained = read_training(synthetic.training, names, adjust, context.samples, removed)
         count = len(people.target)
     else:
         count = round((synthetic.training_share or 0) * eligible.sum())

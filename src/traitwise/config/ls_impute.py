@@ -134,6 +134,11 @@ class LsImputeAnalysis(ScanAnalysis):
             raise ValueError("an evaluation needs `additive` among its `tests`")
         if self.intercepts and (self.case_fraction or self.inference != "independent"):
             raise ValueError("`intercepts` needs linear effects and `inference: independent`")
+        if self.intercepts and self.omics and self.omics.per_sd:
+            raise ValueError(
+                "`intercepts` needs omics effects per unit: an intercept beside an effect per "
+                "standard deviation depends on how the source centred the column (omics.per_sd)"
+            )
         if self.inference == "special" and set(self.codings) - {"additive"}:
             raise ValueError(
                 "the special variance is valid only for the additive test. "

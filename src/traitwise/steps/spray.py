@@ -14,7 +14,7 @@ from traitwise.limits import require_memory
 from traitwise.stats.spray.scan import SprayModel
 from traitwise.steps.design import Design, load_design
 from traitwise.steps.spray_findings import describe_model, describe_synthetic
-from traitwise.steps.synthetic_surrogate import make_surrogate
+from traitwise.steps.synthetic_surrogate import make_surrogate, removed_samples
 
 
 def prepare(
@@ -46,6 +46,7 @@ def prepare(
             settings.target,
             designs[0].traits | designs[1].traits,
             samples,
+            removed_samples(sources.samples),
             surrogate_covariates,
             settings.transform,
             seed,

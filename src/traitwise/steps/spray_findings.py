@@ -20,16 +20,16 @@ if TYPE_CHECKING:  # the summary job needs no compiled code
     from traitwise.steps.design import Design
 
 SPRAY_CITATION = (
-    "McCaw ZR, Gaynor SM, Sun R, Lin X (2023). Leveraging a surrogate outcome to improve "
-    "inference on a partially missing target outcome. Biometrics 79:1472-1484."
+    "McCaw ZR, Gaynor SM, Sun R, Lin X. Leveraging a surrogate outcome to improve "
+    "inference on a partially missing target outcome. Biometrics, doi:10.1111/biom.13629."
 )
 KENWARD_ROGER_CITATION = (
     "Kenward MG, Roger JH (1997). Small sample inference for fixed effects from restricted "
     "maximum likelihood. Biometrics 53:983-997."
 )
 _SYNTHETIC_CITATION = (
-    "McCaw ZR (2019). Transformation and multivariate methods for improving power in genome-wide "
-    "association studies. PhD dissertation, Harvard University."
+    "McCaw ZR. Transformation and multivariate methods for improving power in genome-wide "
+    "association studies. Dissertation, Harvard University."
 )
 # The Wald test's variance is too small by about (design columns / people with the target).
 _WALD_PEOPLE_PER_COLUMN = 200
@@ -131,7 +131,7 @@ def _methods(fitted: "SprayModel", settings: SprayAnalysis) -> str:
     )
     return (
         f"Variants were tested for association with {settings.target} under {settings.coding} "
-        "coding by surrogate phenotype regression (SPRAY; McCaw et al. 2023), jointly with "
+        "coding by surrogate phenotype regression (SPRAY; McCaw et al.), jointly with "
         f"{settings.surrogate or 'a synthetic surrogate'}, in {both:,} people with both traits, "
         f"{surrogate_only:,} with only the surrogate and {target_only:,} with only the target. "
         f"{transform}P-values come from {test}. Ordinary regression in the people with the target "
@@ -175,7 +175,7 @@ def describe_synthetic(
     caption = "Terms are products of residualised candidates, standardised before weighting."
     found.tables.append(Exhibit("Synthetic surrogate", coefficients, caption))
     found.methods += (
-        f" The synthetic surrogate (McCaw 2019) was {kind} the {terms} of "
+        f" The synthetic surrogate (McCaw, dissertation) was {kind} the {terms} of "
         f"{', '.join(settings.synthetic.candidates)}{ending}."
     )
     found.citations.append(_SYNTHETIC_CITATION)

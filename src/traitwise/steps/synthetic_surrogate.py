@@ -1,5 +1,7 @@
 """Make the synthetic surrogate of a `spray` analysis from the user's tables."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -8,11 +10,15 @@ from traitwise.config.base import Covariates, SampleTable
 from traitwise.config.spray import Synthetic
 from traitwise.errors import InputError
 from traitwise.io import sample_tables
+from traitwise.io.output import read_tsv
 from traitwise.io.sample_ids import among, describe_sides, join_keys, likely_cause
 from traitwise.seeds import generator
 from traitwise.stats.spray.synthetic import People, SyntheticSurrogate, draw_training, synthesise
 from traitwise.stats.spray.traits import Transform
 from traitwise.steps.design import load_covariates
+
+REMOVED = ("withdrawn", "removed")
+"""The reasons for leaving the cohort that also bar someone from training."""
 
 
 def adjustment(synthetic: Synthetic, covariates: Covariates | None) -> Covariates | None:
@@ -28,10 +34,23 @@ def adjustment(synthetic: Synthetic, covariates: Covariates | None) -> Covariate
     return covariates.model_copy(update={"columns": columns, "categorical": categorical})
 
 
+def removed_samples(path: Path) -> pd.DataFrame:
+    """Those in the sample QC table who are withdrawn or on a `qc.remove` list."""
+    table = read_tsv(path, ["FID", "IID", "reason"])
+    return table[table["reason"].isin(REMOVED)]
+
+
 def read_training(
-    table: SampleTable, traits: list[str], adjust: Covariates | None, samples: pd.DataFrame
+    table: SampleTable,
+    traits: list[str],
+    adjust: Covariates | None,
+    samples: pd.DataFrame,
+    removed: pd.DataFrame,
 ) -> tuple[People, NDArray[np.bool_]]:
-    """The table's usable rows, and which of `samples` they are. `traits` starts with the target."""
+    """The table's usable rows, and which of `samples` they are. `traits` starts with the target.
+
+    The `removed` people are excluded from everything, training included.
+    """
     source = sample_tables.SampleTable(table.path, table.id_column)
     adjusted = adjust.columns or [] if adjust else []
     if absent := [name for name in adjusted if name not in source.value_names]:
@@ -48,7 +67,8 @@ def read_training(
     covariates, _ = load_covariates(adjust and adjust.model_copy(update=dict(table)), ids)
     numbers = values[traits].to_numpy(np.float64)
     people = People(numbers[:, 0], numbers[:, 1:], covariates)
-    return people[people.trainable], _in_cohort(table, ids[people.trainable], samples)
+    used = people.trainable & ~among(*join_keys(table.path, ids, removed))
+    return people[used], _in_cohort(table, ids[used], samples)
 
 
 def _in_cohort(table: SampleTable, ids: pd.DataFrame, samples: pd.DataFrame) -> NDArray[np.bool_]:
@@ -71,6 +91,7 @@ def make_surrogate(
     target: str,
     traits: dict[str, np.ndarray],
     samples: pd.DataFrame,
+    removed: pd.DataFrame,
     covariates: Covariates | None,
     transform: Transform,
     seed: int,
@@ -81,7 +102,7 @@ def make_surrogate(
     training, used = None, np.zeros(len(samples), bool)
     if synthetic.training:
         names = [target, *synthetic.candidates]
-        training, used = read_training(synthetic.training, names, adjust, samples)
+        training, used = read_training(synthetic.training, names, adjust, samples, removed)
     elif synthetic.training_share:
         used = draw_training(cohort, synthetic.training_share, generator(seed, "spray", "training"))
         training = cohort[used]

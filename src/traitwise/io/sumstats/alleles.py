@@ -149,11 +149,16 @@ def _opposed(pairs: pd.DataFrame) -> pd.Series:
     return (pairs["source_frequency"] < 0.5) != (pairs["target_frequency"] < 0.5)
 
 
-def _judge_frequencies(pairs: pd.DataFrame, name: Path | str) -> tuple[bool, list[str]]:
-    """Whether frequencies agree where the alleles alone decide, so they may settle the rest."""
+def _witnesses(pairs: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Pairs that both alleles and frequencies orient, and at how many the two disagree."""
     clear = _clearly_minor(pairs["source_frequency"]) & _clearly_minor(pairs["target_frequency"])
     known = pairs[clear & ~pairs["palindrome"]]
-    opposed = int((_opposed(known) != known["swapped"]).sum())
+    return known, int((_opposed(known) != known["swapped"]).sum())
+
+
+def _judge_frequencies(pairs: pd.DataFrame, name: Path | str) -> tuple[bool, list[str]]:
+    """Whether frequencies agree where the alleles alone decide, so they may settle the rest."""
+    known, opposed = _witnesses(pairs)
     if len(known) < _ENOUGH or opposed <= 0.1 * len(known):
         return True, []
     finding = (
@@ -176,6 +181,12 @@ def _settle_strands(pairs: pd.DataFrame, trusted: bool) -> pd.DataFrame:
     close = ((theirs - 0.5).abs() - (ours - 0.5).abs()).abs() < _MAX_MAF_GAP
     by_frequency = pairs["palindrome"] & _clearly_minor(theirs) & _clearly_minor(ours) & close
     turned = by_frequency & (_opposed(pairs) != pairs["swapped"])
+    # Where the other variants disagree in frequency more often than they change strand, a variant
+    # that seems to be on the unusual strand more probably differs between the populations.
+    known, opposed = _witnesses(pairs)
+    flipped = int(known["other_strand"].sum())
+    if len(known) >= _ENOUGH and opposed > min(flipped, len(known) - flipped):
+        by_frequency &= turned == (2 * flipped > len(known))
     return pairs.assign(
         settled=~pairs["palindrome"] | (by_frequency & trusted),
         swapped=pairs["swapped"] ^ turned,

@@ -1,4 +1,4 @@
-"""Weights that turn many candidates into one surrogate (McCaw 2019, chapter 3).
+"""Weights that turn many candidates into one surrogate (McCaw's dissertation, chapter 3).
 
 Candidates are residualised on covariates and scaled within each set of people, so a training study
 may use other units and codes than the cohort. Their linear, square and pairwise terms are then

@@ -40,7 +40,8 @@ def run(
     held_out = hold_out(people.mask.size, settings.held_out, seed)[people.mask]
     training, found = Training(people.trait, people.covariates, held_out), people.found
     # The scan saw the held-out people, so it only screens; its own top variants would flatter.
-    screened = common.scan_hits(scan, variants, screening_p(settings.max_p, settings.held_out))
+    level = screening_p(settings.max_p, settings.held_out)
+    screened = common.scan_hits(scan, variants, level)
     strength = _in_training(genotypes, np.sort(screened.index), people, training, threads)
     hits = common.strongest(strength, settings.max_p)
     rows, dosages = common.load_thinned(genotypes, hits, people, settings, mem_mb)
@@ -74,7 +75,8 @@ def run(
         f"With {settings.held_out:.0%} of people held out, {common.model_phrase(settings)} was "
         f"adjusted for the covariates and predicted by a random forest (Breiman 2001) of "
         f"{settings.trees} trees, from variants with p ≤ {settings.max_p:g} in the training "
-        f"samples, thinned at |r| > {settings.max_correlation:g}."
+        f"samples, thinned at |r| > {settings.max_correlation:g}. Candidates needed p ≤ "
+        f"{level:.2g} in the scan {scan.name}."
     )
     found.citations.append("Breiman L (2001). Random forests. Machine Learning 45:5-32.")
     found.write(findings)

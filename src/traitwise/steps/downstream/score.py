@@ -15,6 +15,8 @@ from traitwise.stats.downstream.score import weighted_sum
 from traitwise.steps.cohort import retained_samples
 from traitwise.steps.variant_qc import kept_variants
 
+_LEAST_MATCHED = 0.75
+
 
 def run(
     *,
@@ -29,7 +31,7 @@ def run(
 ) -> None:
     genotypes, retained = Genotypes(index), retained_samples(samples)
     kept = kept_variants(variants, [*VARIANT_COLUMNS, "effect_allele_frequency"])
-    matched = harmonise(read_sumstats(weights), kept)
+    matched = harmonise(read_sumstats(weights, within=kept), kept)
     effects, positions = matched.table["beta"], retained.index.to_numpy()
 
     def part(rows: np.ndarray) -> np.ndarray:
@@ -43,4 +45,12 @@ def run(
         f"The polygenic score summed the effects of {effects.size:,} variants of "
         f"{weights.path.name} times their dosages, with missing calls set to the mean."
     )
-    Findings(matched.facts(), list(matched.warnings), methods=methods).write(findings)
+    found = Findings(matched.facts(), list(matched.warnings), methods=methods)
+    listed = matched.counts["Rows read"]
+    if effects.size < _LEAST_MATCHED * listed:
+        found.warnings.append(
+            f"The score uses only {effects.size:,} of the {listed:,} rows of {weights.path.name}, "
+            "so it is not the published score. The rest match no variant that passed QC, or are "
+            "ambiguous (weights.match_by, weights.strand)."
+        )
+    found.write(findings)

@@ -13,7 +13,8 @@ ONGEN = (
 )
 STOREY = (
     "Storey JD, Taylor JE, Siegmund D (2004). Strong control, conservative point estimation and "
-    "simultaneous conservative consistency of false discovery rates. JRSS B 66:187-205."
+    "simultaneous conservative consistency of false discovery rates: a unified approach. "
+    "JRSS B 66:187-205."
 )
 MEAN_FILLING = (
     "eQTL mapping replaces a missing call by the variant's mean, whatever genotypes.missing says."
@@ -84,7 +85,7 @@ def _add_methods(found: Findings, settings: EqtlAnalysis, fallback: bool) -> Non
         )
         found.methods += (
             "In the main analysis, genes expressed in both tissues were instead tested by SPRAY "
-            f"(McCaw et al. 2023) with {test}, and each gene's p-values were joined by "
+            f"(McCaw et al.) with {test}, and each gene's p-values were joined by "
             "the Cauchy combination. "
         )
         found.citations.append(SPRAY_CITATION)

@@ -9,15 +9,12 @@ from traitwise.findings import Exhibit, Findings
 from traitwise.io.output import load_state, write_tsv
 from traitwise.stats.ls_impute.batches import batch_table, pooled_values
 from traitwise.steps.cohort import id_columns, retained_samples
+from traitwise.steps.imputed import NO_REPLICATION
 from traitwise.steps.ls_impute.batch import Imputation, batch_file
 
 CITATION = (
     "Ren J, Lin Z, He R, Shen X, Pan W (2023). Using GWAS summary data to impute traits for "
     "genotyped individuals. Human Genetics and Genomics Advances 4:100197."
-)
-NO_REPLICATION = (
-    "Associations with an imputed trait are not an independent replication of the source study: "
-    "the trait is built from that study's effects, and its false positives reappear here."
 )
 _CROWDED = 0.8  # people per column beyond which the values' variance climbs steeply
 _ERROR_RATIOS = (0.5, 2.0)

@@ -25,10 +25,7 @@ _COMBINATIONS = {
     "bonferroni": "Bonferroni's rule",
     "maximum": "their maximum",
 }
-_CITATION = (
-    "Ren J, Pan W (2024). Statistical inference with large-scale trait imputation. "
-    "Statistics in Medicine 43:625-641."
-)
+_CITATION = "Ren J, Pan W (2024). Statistical inference with large-scale trait imputation."
 
 
 def scanned_traits(

@@ -42,7 +42,7 @@ def published_source(
     settings: LsImputeAnalysis, variants: pd.DataFrame, samples: pd.DataFrame
 ) -> Source:
     assert settings.sumstats is not None
-    sumstats = read_sumstats(settings.sumstats)
+    sumstats = read_sumstats(settings.sumstats, within=variants)
     matched = harmonise(sumstats, variants)
     found = Findings(facts=matched.facts(), warnings=list(matched.warnings))
     table = matched.table[[*_COLUMNS, "intercept"]]
