@@ -18,6 +18,8 @@ from tests.genotypes.files import (
 from traitwise.errors import InputError
 from traitwise.io.chromosomes import is_autosome, normalise, sort_key
 from traitwise.io.genotypes import Genotypes
+from traitwise.io.output import read_tsv
+from traitwise.io.results import read_results, write_results
 from traitwise.kernels.jit import parallel_map
 
 CALLS = random_calls(4, 9)
@@ -204,3 +206,39 @@ def test_a_stale_or_foreign_index_is_refused(tmp_path):
     (genotypes.folder / "index.json").write_text(json.dumps({"version": 99}))
     with pytest.raises(InputError, match="another version"):
         Genotypes(genotypes.folder)
+
+
+def test_a_last_sample_without_rare_alleles_is_not_taken_for_padding(tmp_path):
+    calls = np.full((256, 8), 2.0)
+    calls[::100, 5] = 1
+    assert_same(everything(opened(write_bed(tmp_path / "a.bed", calls), tmp_path)).dense(), calls)
+
+
+def test_sheep_keep_their_autosomes(tmp_path):
+    names = ["22", "23", "24", "25", "26", "X"]
+    sites = [f"{name} . 5 A G" for name in names]
+    genotypes = opened(write_bed(tmp_path / "a.bed", random_calls(6, 9), sites=sites), tmp_path)
+    assert genotypes.variants()[["chromosome", "skip"]].to_numpy().tolist() == [
+        [name, ""] for name in names
+    ]
+    doubtful = write_bed(tmp_path / "b.bed", CALLS[:2], sites=["23 . 5 A G", "X . 6 A G"])
+    assert "both are read as X" in opened(doubtful, tmp_path).warnings[0]
+
+
+def test_choosing_chromosomes_does_not_make_cattle_human(tmp_path):
+    for name in ("23", "24", "29"):
+        write_bed(tmp_path / f"chr{name}.bed", CALLS[:1], chromosome=name)
+    variants = opened(tmp_path / "chr{chrom}.bed", tmp_path, chromosomes=["23", "24"]).variants()
+    assert variants[["chromosome", "skip"]].to_numpy().tolist() == [["23", ""], ["24", ""]]
+
+
+@pytest.mark.parametrize(
+    ("names", "written"), [("22 X", "22 23"), ("23 29 X", "23 29 X"), ("23 29", "23 29")]
+)
+def test_result_tables_keep_an_autosome_23_apart_from_x(tmp_path, names, written):
+    site = {"base_pair_location": [5], "effect_allele": ["A"], "other_allele": ["G"]}
+    rest = {**site, "marker_id": ["."], "neg_log_10_p_value": np.ones(1)}
+    path = tmp_path / "a.tsv.gz"
+    write_results(({"chromosome": [name], **rest} for name in names.split()), path, description="")
+    assert read_tsv(path)["chromosome"].tolist() == written.split()
+    assert read_results(path)["chromosome"].tolist() == names.split()

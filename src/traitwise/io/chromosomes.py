@@ -27,8 +27,10 @@ def _is_number(text: str) -> bool:
 
 
 def has_human_numbering(names: Iterable[object]) -> bool:
-    """Whether 23 to 26 can be PLINK's codes: not if a chromosome has a higher number."""
-    return not any(_is_number(bare) and int(bare) > 26 for bare in map(_bare, names))
+    """Whether 23 to 26 can be PLINK's codes: not beside a higher number, nor all beside X."""
+    bare = {_bare(name).upper() for name in names}
+    higher = any(_is_number(name) and int(name) > 26 for name in bare)
+    return not higher and not bare >= {"X", *_PLINK_NUMBERS}
 
 
 def normalise_name(name: object, *, human: bool = True) -> str:

@@ -41,12 +41,23 @@ def p_value_text(neg_log10_p: np.ndarray) -> pa.Array:
     return pc.replace_with_mask(text, pa.array(tiny), pa.array(written, pa.large_string()))
 
 
-def ssf_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
-    """The format's columns in its order, then the method's own, then the note."""
+def _beyond_human_autosomes(names: Iterable[str]) -> bool:
+    """Whether normalised names have an autosome 23 or above, so that 23 can't stand for X."""
+    return any(name.isdecimal() and int(name) > 22 for name in names)
+
+
+def ssf_columns(columns: Mapping[str, Any], seen: set[str] | None = None) -> dict[str, Any]:
+    """The format's columns in its order, then the method's own, then the note.
+
+    `seen` gathers the chromosomes of a sorted table that comes in parts.
+    """
     log_p = np.asarray(columns["neg_log_10_p_value"], np.float64)
     names = as_text(columns["chromosome"])
+    seen = set() if seen is None else seen
+    seen.update(pc.unique(names).drop_null().to_pylist())
+    x = pa.scalar("X" if _beyond_human_autosomes(seen) else "23", names.type)
     made = {
-        "chromosome": pc.if_else(pc.equal(names, "X"), pa.scalar("23", names.type), names),
+        "chromosome": pc.if_else(pc.equal(names, "X"), x, names),
         "p_value": p_value_text(log_p),
         "neg_log_10_p_value": as_text(log_p, _LOG_P_DIGITS),
     }
@@ -69,12 +80,13 @@ def write_results(
     Each part has `VARIANT_COLUMNS`, `neg_log_10_p_value`, and whichever others are known.
     """
     largest = {"base_pair_location": 0, "n": 0}
+    chromosomes: set[str] = set()
 
     def formatted(part: Mapping[str, Any]) -> dict[str, Any]:
         for name in largest.keys() & part.keys():
             values = np.asarray(part[name], np.float64)
             largest[name] = int(np.nanmax(values, initial=largest[name]))
-        return ssf_columns(part)
+        return ssf_columns(part, chromosomes)
 
     write_table(map(formatted, parts), path)
     write_tabix_index(path, largest["base_pair_location"])
@@ -105,6 +117,8 @@ def read_results(path: Path, columns: Iterable[str] | None = None) -> "pd.DataFr
 
     types = dict.fromkeys(TEXT_COLUMNS, pa.string())
     types |= dict.fromkeys(LEADING_COLUMNS[4:8] + LEADING_COLUMNS[-1:], pa.float64())
+    # While Arrow infers any column's type, it keeps the whole file's text.
+    types |= {"base_pair_location": pa.int64(), "n": pa.int64(), "n_effective": pa.float64()}
     types |= {"chromosome": pa.dictionary(pa.int32(), pa.string())}
     with pa.input_stream(str(path), compression="gzip") as stream:
         frame = csv.read_csv(
@@ -118,5 +132,7 @@ def read_results(path: Path, columns: Iterable[str] | None = None) -> "pd.DataFr
             ),
         ).to_pandas()
     if "chromosome" in frame:
-        frame["chromosome"] = frame["chromosome"].cat.rename_categories({"23": "X"})
+        others = set(frame["chromosome"].cat.categories) - {"23"}
+        if "X" not in others and not _beyond_human_autosomes(others):
+            frame["chromosome"] = frame["chromosome"].cat.rename_categories({"23": "X"})
     return frame

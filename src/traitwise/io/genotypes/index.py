@@ -18,7 +18,7 @@ from traitwise.io.genotypes import folder as layout
 from traitwise.io.genotypes.ordering import VARIANT_SCHEMA, VariantOrder
 from traitwise.io.genotypes.overview import read_sample_lists
 from traitwise.io.genotypes.samples import UNKNOWN_SEX, join_samples
-from traitwise.io.genotypes.sources import Source, find_sources
+from traitwise.io.genotypes.sources import Source, find_sources, may_be_human
 from traitwise.io.output import atomic
 
 
@@ -36,7 +36,7 @@ def build_index(config: GenotypeFiles, folder: Path, parts: list[Path] | None = 
         files = [layout.read_manifest(part / layout.PART) for part in own_parts]
         warnings = _write_samples(sources, lists, own_parts, partial)
         warnings += [warning for file in files for warning in file.pop("warnings")]
-        order = VariantOrder(files, config.chromosomes)
+        order = VariantOrder(files, config.chromosomes, may_be_human(config))
         n_variants = _write_variants(order.sorted_tables(own_parts), files, partial)
         if not n_variants:
             raise InputError(f"{config.path}: holds no variants (genotypes.path).")

@@ -35,10 +35,12 @@ _MOST_SHARED = 0.1
 class VariantOrder:
     """Sorts the parts of `files`, holding only those that share a chromosome at a time."""
 
-    def __init__(self, files: list[dict[str, Any]], selected: list[str] | None) -> None:
+    def __init__(
+        self, files: list[dict[str, Any]], selected: list[str] | None, human: bool
+    ) -> None:
         self.files, self.repeats = files, 0
         self.labels = sorted({label for file in files for label in file["chromosomes"]})
-        self.human = chromosomes.has_human_numbering(self.labels)
+        self.human = human and chromosomes.has_human_numbering(self.labels)
         self.names = [chromosomes.normalise_name(x, human=self.human) for x in self.labels]
         rank = {x: i for i, x in enumerate(sorted(set(self.names), key=chromosomes.sort_key))}
         self.ranks = np.array([rank[name] for name in self.names], np.int64)
@@ -60,7 +62,12 @@ class VariantOrder:
     def warnings(self) -> list[str]:
         found = []
         if not self.human:
-            found.append("Chromosome numbers go beyond 26, so 23 to 26 are taken as autosomes.")
+            found.append("The chromosomes are not human, so 23 to 26 are taken as autosomes.")
+        elif any(_spells_x_twice(file["chromosomes"]) for file in self.files):
+            found.append(
+                "One file has chromosomes 23 and X, and both are read as X. If 23 to 26 are "
+                "autosomes in this species, rename them, for example to LG23."
+            )
         if absent := sorted(self.selected - set(self.names), key=chromosomes.sort_key):
             found.append(f"There are no variants on the chosen chromosomes {', '.join(absent)}.")
         if self.repeats:
@@ -135,6 +142,10 @@ class VariantOrder:
                     f"{other['path']}: repeats {count:,} variants of {one['path']}. Make "
                     "genotypes.path match each variant once, or list genotypes.chromosomes."
                 )
+
+
+def _spells_x_twice(labels: list[str]) -> bool:
+    return {chromosomes.normalise_name(label, human=False) for label in labels} >= {"23", "X"}
 
 
 def _upper_case_bases(alleles: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -97,7 +97,9 @@ def _check_last_samples(source: Source, n_samples: int, n_variants: int) -> None
         ends = (BED_HEADER_BYTES + probes * stride - 1).tolist()
         last = np.array([os.pread(handle.fileno(), 1, end)[0] for end in ends], np.int64)
     too_short = np.unique(last >> 2 * used).size > 1
-    too_long = last.size == _PADDING_PROBES and last.any() and not (last >> 2 * used - 2).any()
+    # Padding looks like a homozygote, as real calls do where that allele is nearly fixed.
+    varied = np.count_nonzero(last) >= _PADDING_PROBES // 4
+    too_long = last.size == _PADDING_PROBES and varied and not (last >> 2 * used - 2).any()
     if too_short or too_long:
         raise InputError(
             f"{source.path}: holds calls for {'more' if too_short else 'fewer'} samples than the "

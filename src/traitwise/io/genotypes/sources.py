@@ -46,8 +46,9 @@ def find_sources(config: GenotypeFiles) -> list[Source]:
     assert kind is not None
     if config.variants and kind not in _VARIANT_SUFFIXES:
         raise InputError(f"{config.path}: lists its own variants. Remove genotypes.variants.")
-    labels = _labels(config) if PLACEHOLDER in str(config.path) else [""]
+    labels = _labels(config)
     human = has_human_numbering(labels)
+    labels = _chosen(config, labels, human)
     by_chromosome = {_file_key(key, human): path for key, path in config.samples.items()}
     if labels == [""] and set(by_chromosome) - {"default"}:
         raise InputError(
@@ -76,7 +77,14 @@ def _file_key(label: str, human: bool) -> str:
     return "XY" if name == "X" and not re.search(r"(X|23)$", label.upper()) else name
 
 
+def may_be_human(config: GenotypeFiles) -> bool:
+    """False if the files that `chromosomes` leaves unread show 23 to 26 to be autosomes."""
+    return config.chromosomes is None or has_human_numbering(_labels(config))
+
+
 def _labels(config: GenotypeFiles) -> list[str]:
+    if PLACEHOLDER not in str(config.path):
+        return [""]
     pieces = str(config.path).split(PLACEHOLDER)
     first, *rest = map(re.escape, pieces)
     pattern = re.compile(first + "(?P<label>[^/]+)" + "(?P=label)".join(rest))
@@ -86,8 +94,11 @@ def _labels(config: GenotypeFiles) -> list[str]:
     labels = [x for x in found if not any(x[: m.start()] in found for m in re.finditer("[._-]", x))]
     if not labels:
         raise InputError(f"{config.path}: no file matches. Correct genotypes.path.")
-    human = has_human_numbering(labels)
-    if config.chromosomes is not None:
+    return labels
+
+
+def _chosen(config: GenotypeFiles, labels: list[str], human: bool) -> list[str]:
+    if config.chromosomes is not None and labels != [""]:
         wanted = {normalise_name(name, human=human) for name in config.chromosomes}
         labels = [label for label in labels if normalise_name(label, human=human) in wanted]
         if not labels:
