@@ -147,3 +147,10 @@ def test_files_converted_by_separate_jobs_need_only_the_index(tmp_path):
     for path in [*sources, *tmp_path.glob("[ab]/*")]:
         path.unlink()
     assert_same(Genotypes(tmp_path / "index").read(np.array([1, 0])).dense(), [[0.5, 2], [0.5, 1]])
+
+
+@pytest.mark.parametrize(("carrier", "expected"), [("0.9", 0.8), ("1.8", 0.4)])
+def test_a_rare_variant_keeps_the_haploid_scale_of_its_file(tmp_path, carrier, expected):
+    records = (f"X 1 A C GT:DS 1:{carrier} 0/1:1", "X 2 A C GT:DS 0:0.4 0/1:0.9")
+    block = everything(opened(write_vcf(tmp_path / "a.vcf", *records), tmp_path))
+    assert_same(block.dense(), [[1.8, 1], [expected, 0.9]], atol=1e-6)

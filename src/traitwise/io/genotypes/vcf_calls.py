@@ -16,10 +16,27 @@ class RecordError(ValueError):
     """What is wrong with a record; the caller says which."""
 
 
+class HaploidScale:
+    """Haploid dosages run to 1 by the standard, but some programs have doubled them already."""
+
+    def __init__(self) -> None:
+        self._votes_for_doubled = 0
+
+    def is_doubled(self, dosages: np.ndarray, alleles: np.ndarray) -> bool:
+        """Of one record's haploid samples. Without a carrier, it follows the earlier records."""
+        doubled = bool((dosages > 1 + _ROUNDING).any())
+        if not doubled and not (alleles > 0).any():
+            return self._votes_for_doubled > 0
+        self._votes_for_doubled += 1 if doubled else -1
+        return doubled
+
+
 class RecordCalls:
     """A cyvcf2 variant. Its `gt_types` would count 1/2 and 0/. as heterozygous, so isn't used."""
 
-    def __init__(self, record: Any, n_samples: int, field: str, sex_linked: bool) -> None:
+    def __init__(
+        self, record: Any, n_samples: int, field: str, sex_linked: bool, scale: HaploidScale
+    ) -> None:
         self.n_samples, self.n_alleles = n_samples, max(len(record.ALT), 1) + 1
         keys = record.FORMAT
         self.alleles = record.genotype.array() if "GT" in keys else None
@@ -29,7 +46,7 @@ class RecordCalls:
             single = self.alleles[:, 1] == decode.NO_ALLELE if self.alleles.shape[1] > 2 else True
             # Elsewhere a lone "." is just a missing call.
             self.haploid = single & (sex_linked | (self.alleles[:, 0] >= 0))
-        self.dosages = self._dosages(_numbers(record, "DS")) if "DS" in wanted else None
+        self.dosages = self._dosages(_numbers(record, "DS"), scale) if "DS" in wanted else None
         self.classes = self._classes(_numbers(record, "GP"), field) if "GP" in wanted else None
 
     @property
@@ -61,16 +78,16 @@ class RecordCalls:
         assumed = Dosages(values[None]).class_probabilities()[0]
         return np.stack([values, _filled(one, assumed[:, 1]), _filled(two, assumed[:, 2])])
 
-    def _dosages(self, values: np.ndarray) -> np.ndarray | None:
+    def _dosages(self, values: np.ndarray, scale: HaploidScale) -> np.ndarray | None:
         if values.shape[1] != self.n_alleles - 1:
             if np.isnan(values).all():
                 return None
             raise RecordError("DS doesn't have one value per ALT allele")
         if ((values < -_ROUNDING) | (values > 2 + _ROUNDING)).any():
             raise RecordError("DS is outside 0 to 2")
-        # Haploid dosages run to 1 by the standard, but some programs have doubled them already.
-        if self.haploid.any() and not (values[self.haploid] > 1 + _ROUNDING).any():
-            values = values * (1 + self.haploid[:, None]).astype(np.float32)
+        if self.alleles is not None and self.haploid.any():
+            doubled = scale.is_doubled(values[self.haploid], self.alleles[self.haploid, 0])
+            values = values if doubled else np.where(self.haploid[:, None], 2 * values, values)
         return np.clip(values, 0, 2)
 
     def _classes(self, values: np.ndarray, field: str) -> np.ndarray | None:

@@ -18,7 +18,7 @@ from traitwise.io.genotypes import vcf
 from traitwise.io.genotypes.listing import rows_to_table
 from traitwise.io.genotypes.samples import FEMALE, MALE, UNKNOWN_SEX
 from traitwise.io.genotypes.sources import damaged
-from traitwise.io.genotypes.vcf_calls import RecordCalls, RecordError
+from traitwise.io.genotypes.vcf_calls import HaploidScale, RecordCalls, RecordError
 from traitwise.kernels import decode
 
 _BATCH = 100_000
@@ -29,6 +29,7 @@ def convert(path: Path, field: str, folder: Path) -> tuple[pa.Table, list[str]]:
     vcf.read_header(path, field)
     n_samples = len(vcf.parse_header(path).names)
     ploidy, name_of = _XPloidy(n_samples), cache(normalise_name)
+    scale = HaploidScale()
     tables, rows = [], []
     with (
         (folder / layout.CALLS).open("wb") as calls,
@@ -38,9 +39,8 @@ def convert(path: Path, field: str, folder: Path) -> tuple[pa.Table, list[str]]:
         for record in _records(path):
             chromosome, position, ref = record.CHROM, record.POS, record.REF
             try:
-                found = RecordCalls(
-                    record, n_samples, field, name_of(chromosome) in ("X", "Y", "MT")
-                )
+                sex_linked = name_of(chromosome) in ("X", "Y", "MT")
+                found = RecordCalls(record, n_samples, field, sex_linked, scale)
                 for allele, alt in enumerate(record.ALT or ["."], 1):
                     where = store.add(found, allele)
                     rows.append((chromosome, position, alt, ref, record.ID or ".", *where, 1))
