@@ -8,6 +8,7 @@ import pytest
 
 from tests.support import assert_close
 from traitwise.config.base import Covariates
+from traitwise.config.design import DesignSources
 from traitwise.errors import InputError
 from traitwise.io.sample_ids import without_ids
 from traitwise.io.sample_tables import (
@@ -19,7 +20,7 @@ from traitwise.io.sample_tables import (
 )
 from traitwise.names import safe_name
 from traitwise.stats.linear import covariate_basis, residualise
-from traitwise.steps.design import load_covariates
+from traitwise.steps.design import load_covariates, load_design
 
 
 def people(iids, fids=None):
@@ -283,3 +284,18 @@ def test_lists_that_are_empty_ambiguous_or_misspelt(write):
 
 def test_negative_ids_are_withdrawn():
     assert withdrawn(people(["1000012", "-1", "-25", "-x"])).tolist() == [0, 1, 1, 0]
+
+
+def test_where_iids_repeat_another_family_is_another_person(write):
+    path = write("FID IID x\nF 1 10\nG 1 20\nG 7 30\n")
+    values = read_sample_table(path, people(["1", "1", "7"], ["F", "G", "F"]))["x"]
+    np.testing.assert_array_equal(values, [10, 20, np.nan])
+
+
+def test_a_dropped_sample_does_not_lend_its_values_to_a_namesake(write):
+    samples = write("FID\tIID\tsex\treason\nF\ta\t1\t\nG\ta\t1\trelated\nH\tb\t1\t\n", "qc.tsv")
+    path = write("FID IID y age\nH b 2 50\nG a 1 40\n")
+    tables = {"phenotypes": {"path": path}, "covariates": {"path": path, "columns": ["age"]}}
+    design = load_design(DesignSources(samples=samples, **tables), ["y"])
+    np.testing.assert_array_equal(design.traits["y"], [np.nan, 2])
+    np.testing.assert_array_equal(design.covariates[:, 0], [np.nan, 50])

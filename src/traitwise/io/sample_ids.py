@@ -77,6 +77,7 @@ def join_rows(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> Join:
     _refuse_repeats(path, ids, theirs, ours)
     first = np.flatnonzero(~theirs.duplicated().to_numpy())
     rows = np.append(first, -1)[pd.Index(theirs.iloc[first]).get_indexer(pd.Index(ours))]
+    rows[_namesakes(ids, samples, rows)] = -1
     found = rows >= 0
     used = np.zeros(len(ids), bool)
     used[rows[found]] = True
@@ -207,16 +208,34 @@ def _refuse_repeats(path: Path, ids: pd.DataFrame, theirs: pd.Series, ours: pd.S
         )
 
 
-def _family_conflicts(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
+def _namesakes(
+    ids: pd.DataFrame, samples: pd.DataFrame, rows: NDArray[np.intp]
+) -> NDArray[np.intp]:
+    """The samples whose row is someone else's: where IIDs repeat, they count within a family."""
+    found = np.flatnonzero(rows >= 0)
+    conflict = _in_other_families(ids.iloc[rows[found]], samples.iloc[found])
+    # If most differ, the two sides name their families differently.
+    if not conflict.any() or conflict.mean() > 0.5:
+        return found[:0]
+    sides = (side[["FID", "IID"]].drop_duplicates()["IID"] for side in (ids, samples))
+    return found[:0] if all(iids.is_unique for iids in sides) else found[conflict]
+
+
+def _in_other_families(ids: pd.DataFrame, samples: pd.DataFrame) -> NDArray[np.bool_]:
+    """Row by row, whether two real FIDs disagree."""
     if "FID" not in ids or "FID" not in samples:
-        return []
+        return np.zeros(len(samples), bool)
     theirs, ours, iids = (c.to_numpy() for c in (ids["FID"], samples["FID"], samples["IID"]))
     # 0, or the IID again, is what people write when there are no families.
     real = [(side != "0") & (side != "") & (side != iids) for side in (theirs, ours)]
-    conflict = real[0] & real[1] & (theirs != ours)
+    return np.asarray(real[0] & real[1] & (theirs != ours), bool)
+
+
+def _family_conflicts(path: Path, ids: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
+    conflict = _in_other_families(ids, samples)
     if not conflict.any():
         return []
     return [
         f"{path}: {conflict.sum():,} samples matched by IID have another FID in the genotypes "
-        f"(IDs: {examples(iids[conflict])}). Check that they are the same people."
+        f"(IDs: {examples(samples['IID'][conflict])}). Check that they are the same people."
     ]

@@ -13,6 +13,7 @@ from traitwise.findings import Findings
 from traitwise.io.output import read_tsv
 from traitwise.io.sample_tables import read_sample_table
 from traitwise.steps.cohort import retained_samples
+from traitwise.steps.imputed import imputed_warnings
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Design:
     covariate_names: list[str]
     lost_to_covariates: dict[str, int]
     """Per trait, the people who have it but lack a covariate."""
+    imputed: tuple[str, ...] = ()
 
     @property
     def iids(self) -> np.ndarray:
@@ -44,42 +46,46 @@ class Design:
             found.facts[f"People with {name}"] = f"{seen:,} of {len(values):,} retained" + (
                 f"; {lost:,} more lack a covariate" if lost else ""
             )
-            if lost > 0.1 * (seen + lost):
-                found.warnings.append(
-                    f"{lost:,} of the {seen + lost:,} people with {name} lack a covariate "
-                    "and are left out."
-                )
+        found.warnings += imputed_warnings(self.traits, self.imputed)
         return found
 
 
 def load_design(sources: DesignSources, traits: Sequence[str] = ()) -> Design:
     samples = retained_samples(sources.samples)
-    covariates, names = load_covariates(sources.covariates, samples)
+    # Only against everyone does a join see the repeated IIDs and the overlap that `check` saw.
+    genotyped = read_tsv(sources.samples, ["FID", "IID"])
+    covariates, names = load_covariates(sources.covariates, samples, genotyped)
     if sources.pc_scores is not None:
         scores = _load_pcs(sources, samples)
         covariates, names = np.column_stack([covariates, scores]), [*names, *scores.columns]
     incomplete = np.isnan(covariates).any(axis=1)
-    values = _load_traits(sources, samples, traits)
+    values = _load_traits(sources, samples, genotyped, traits)
     lost = {name: int(np.sum(incomplete & ~np.isnan(column))) for name, column in values.items()}
     masked = {name: np.where(incomplete, np.nan, column) for name, column in values.items()}
-    return Design(samples, masked, covariates, names, lost)
+    return Design(samples, masked, covariates, names, lost, tuple(sources.imputed))
 
 
 def load_covariates(
-    config: Covariates | None, samples: pd.DataFrame
+    config: Covariates | None, samples: pd.DataFrame, genotyped: pd.DataFrame | None = None
 ) -> tuple[np.ndarray, list[str]]:
-    """The matrix and its column names; each category but a column's first is an indicator."""
-    columns, names = [np.empty((len(samples), 0))], []
+    """The matrix and its column names; each category but a column's first is an indicator.
+
+    The table is joined to `genotyped` if given, of which `samples` are some rows.
+    """
+    columns = [np.empty((len(samples), 0))]
+    names: list[str] = []
     if config is None or config.columns == []:
         return columns[0], names
     table = read_sample_table(
         config.path,
-        samples,
+        samples if genotyped is None else genotyped,
         config.columns,
         categorical=config.categorical,
         missing_codes=config.missing_codes,
         id_column=config.id_column,
     )
+    if genotyped is not None:
+        table = table.loc[samples.index]
     for name, column in table.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = column.cat.remove_unused_categories()
@@ -112,7 +118,7 @@ def _aligned(table: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
 
 
 def _load_traits(
-    sources: DesignSources, samples: pd.DataFrame, traits: Sequence[str]
+    sources: DesignSources, samples: pd.DataFrame, genotyped: pd.DataFrame, traits: Sequence[str]
 ) -> dict[str, np.ndarray]:
     values = {
         name: _aligned(read_tsv(sources.imputed[name]), samples)["value"].to_numpy(np.float64)
@@ -126,11 +132,11 @@ def _load_traits(
             raise InputError(f"Trait {measured[0]!r} needs a table: set `phenotypes.path`.")
         table = read_sample_table(
             config.path,
-            samples,
+            genotyped,
             measured,
             missing_codes=config.missing_codes,
             id_column=config.id_column,
-        )
+        ).loc[samples.index]
         for name in measured:
             if isinstance(table[name].dtype, pd.CategoricalDtype):
                 raise InputError(f"{config.path}: trait {name!r} is text, and must be numbers.")
