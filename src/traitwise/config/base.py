@@ -13,6 +13,11 @@ def as_list(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple) else [value]
 
 
+def as_section(value: Any) -> Any:
+    """A bare path stands for a section with only `path`."""
+    return {"path": value} if isinstance(value, str | Path) else value
+
+
 def _distinct(names: list[str]) -> list[str]:
     repeated = sorted({name for name in names if names.count(name) > 1})
     if repeated:

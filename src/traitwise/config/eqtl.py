@@ -1,21 +1,24 @@
 """Config of cis-eQTL mapping."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from traitwise.config.base import Analysis, Codes, Covariates, InputFile, Probability, Section
+from traitwise.config.base import (
+    Analysis,
+    Codes,
+    Covariates,
+    InputFile,
+    Probability,
+    Section,
+    as_section,
+)
 
 MAX_NULL_REPLICATES = 100
 
 
-def _as_section(value: Any) -> Any:
-    return {"path": value} if isinstance(value, str | Path) else value
-
-
-TissueCovariates = Annotated[Covariates | None, BeforeValidator(_as_section)]
+TissueCovariates = Annotated[Covariates | None, BeforeValidator(as_section)]
 
 
 class ExpressionInputs(Analysis):

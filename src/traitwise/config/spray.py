@@ -1,7 +1,6 @@
 """Config of surrogate phenotype regression."""
 
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -14,13 +13,10 @@ from traitwise.config.base import (
     ScanAnalysis,
     Section,
     TableKey,
+    as_section,
 )
 
 MAX_SYNTHETIC_TERMS = 1000
-
-
-def _as_table(value: Any) -> Any:
-    return {"path": value} if isinstance(value, str | Path) else value
 
 
 class Synthetic(Section):
@@ -39,7 +35,7 @@ class Synthetic(Section):
     degree: int = Field(
         2, ge=1, le=2, description="2 adds the candidates' squares and pairwise products."
     )
-    training: Annotated[SampleTable | None, BeforeValidator(_as_table)] = Field(
+    training: Annotated[SampleTable | None, BeforeValidator(as_section)] = Field(
         None,
         description="A table to train on, with the target, the candidates and `adjust_for`: a "
         "path, or a section like `phenotypes`. Cohort members that it trains on are not analysed.",

@@ -1,12 +1,20 @@
 """The `qc`, `pca` and `structure` sections."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from traitwise.config.base import Codes, InputFile, Name, Names, Probability, Section, as_list
+from traitwise.config.base import (
+    Codes,
+    InputFile,
+    Name,
+    Names,
+    Probability,
+    Section,
+    as_list,
+    as_section,
+)
 from traitwise.config.genotypes import GenotypeFiles
 
 InputFiles = Annotated[list[InputFile], BeforeValidator(lambda value: as_list(value) or [])]
@@ -172,7 +180,7 @@ class Structure(Section):
 
     genotypes: Annotated[
         GenotypeFiles | None,
-        BeforeValidator(lambda value: {"path": value} if isinstance(value, str | Path) else value),
+        BeforeValidator(as_section),
     ] = Field(
         None,
         description="Other genotypes for these steps, such as array calls beside imputed data: "

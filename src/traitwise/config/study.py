@@ -6,7 +6,15 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from traitwise.config.atr import AtrRecoverAnalysis
-from traitwise.config.base import Analysis, Covariates, InputFile, Name, SampleTable, Section
+from traitwise.config.base import (
+    Analysis,
+    Covariates,
+    InputFile,
+    Name,
+    SampleTable,
+    Section,
+    as_section,
+)
 from traitwise.config.downstream import (
     AmongHits,
     AssociationAnalysis,
@@ -43,21 +51,16 @@ AnyAnalysis = Annotated[
 ]
 
 
-def _path_section(value: Any) -> Any:
-    """A bare path stands for a section with only `path`."""
-    return {"path": value} if isinstance(value, str | Path) else value
-
-
 class StudyConfig(Section):
     """A study. Paths are relative to the working directory."""
 
-    genotypes: Annotated[GenotypesConfig, BeforeValidator(_path_section)] = Field(
+    genotypes: Annotated[GenotypesConfig, BeforeValidator(as_section)] = Field(
         description="The genotypes to test."
     )
-    phenotypes: Annotated[SampleTable | None, BeforeValidator(_path_section)] = Field(
+    phenotypes: Annotated[SampleTable | None, BeforeValidator(as_section)] = Field(
         None, description="The table of traits."
     )
-    covariates: Annotated[Covariates | None, BeforeValidator(_path_section)] = Field(
+    covariates: Annotated[Covariates | None, BeforeValidator(as_section)] = Field(
         None, description="The table of covariates. It may be the table of traits, with `columns`."
     )
     qc: Qc = Field(Qc(), description="Which samples and variants are used.")

@@ -1,11 +1,10 @@
 """A file of summary statistics, and how to read it."""
 
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from traitwise.config.base import Codes, InputFile, Name, Section
+from traitwise.config.base import Codes, InputFile, Name, Section, as_section
 
 
 class SumstatsColumns(Section):
@@ -50,8 +49,4 @@ class Sumstats(Section):
     )
 
 
-def _path_alone(value: Any) -> Any:
-    return {"path": value} if isinstance(value, str | Path) else value
-
-
-SumstatsSource = Annotated[Sumstats, BeforeValidator(_path_alone)]
+SumstatsSource = Annotated[Sumstats, BeforeValidator(as_section)]

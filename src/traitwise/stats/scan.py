@@ -13,7 +13,7 @@ Tables = dict[tuple[str, str], Columns]
 
 
 class Note(IntEnum):
-    """Why a variant has no result. A table shows the name in lower case."""
+    """Why a variant has no result, or a stand-in's. A table shows the name in lower case."""
 
     NONE = 0
     NO_VARIATION = 1
@@ -35,7 +35,11 @@ class Note(IntEnum):
 
 
 class ScanModel(Protocol):
-    """Picklable and thread-safe. It may also have `rows`: the only variants that it can test."""
+    """Picklable and thread-safe. Two members are optional.
+
+    `rows` lists the only variants that it can test. `test_rows(block, rows)` stands in for `test`
+    if it must know which variants a block holds.
+    """
 
     @property
     def needs_probabilities(self) -> bool: ...

@@ -41,7 +41,8 @@ class _Scan:
         # With nothing to test, one variant still gives the tables their columns.
         wanted = rows[testable] if testable.any() else rows[:1]
         block = self.genotypes.read(wanted, self.samples, self.model.needs_probabilities)
-        tables = self.model.test(block)
+        by_row = getattr(self.model, "test_rows", None)
+        tables = by_row(block, wanted) if by_row else self.model.test(block)
         nulls: Nulls = {}
         if self.permutations:
             nulls = {key: NullSummary.empty(self.permutations, self.level) for key in tables}

@@ -23,6 +23,7 @@ from traitwise.steps.clumps import write_clumps
 from traitwise.steps.scan import Nulls, merge_nulls
 
 _PART_ROWS = 200_000
+_NO_FAILURE = [Note.NONE, Note.SCREENED_OUT, Note.NOT_USED_IN_IMPUTATION, Note.UNSTABLE_SANDWICH]
 _NOTE_TEXT = pa.array([note.text or None for note in Note])
 
 
@@ -102,17 +103,15 @@ def _describe(trait: str, notes: dict[str, np.ndarray]) -> Findings:
     found = Findings()
     by_text: dict[str, list[str]] = {}
     for test, counts in notes.items():
-        reasons = [
-            f"{counts[n]:,} {n.text.replace('_', ' ')}" for n in Note if n and counts[n]
-        ]
+        reasons = [f"{counts[n]:,} {n.text.replace('_', ' ')}" for n in Note if n and counts[n]]
         if reasons:
             by_text.setdefault("; ".join(reasons), []).append(test)
-        by_design = counts[[Note.NONE, Note.SCREENED_OUT, Note.NOT_USED_IN_IMPUTATION]].sum()
+        by_design = counts[_NO_FAILURE].sum()
         if by_design < 0.9 * counts.sum():
             found.warnings.append(
                 f"{counts.sum() - by_design:,} of {counts.sum():,} variants have no {test} result "
                 f"for {trait}. The table's note column says why."
             )
     for text, tests in by_text.items():
-        found.facts[f"Untested for {trait} ({', '.join(tests)})"] = text
+        found.facts[f"Notes for {trait} ({', '.join(tests)})"] = text
     return found

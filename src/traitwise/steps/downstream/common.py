@@ -18,7 +18,6 @@ from traitwise.io.results import p_value_text, read_results
 from traitwise.stats.downstream.selection import thin
 from traitwise.stats.rank_normal import inverse_normal
 from traitwise.steps.design import Design, load_design
-from traitwise.steps.imputed import imputed_warnings
 from traitwise.steps.variant_qc import kept_variants
 
 _TOP_ROWS = 20
@@ -53,7 +52,6 @@ def load_analysed(
             f"Trait {name!r} has {trait.size:,} usable values, which are too few for its "
             "covariates or all alike. Check the trait, or use fewer covariates."
         )
-    found.warnings += imputed_warnings([name], sources.imputed)
     transformed = inverse_normal(trait) if settings.transform == "int" else trait
     return Analysed(design, mask, transformed, found)
 
