@@ -149,7 +149,7 @@ def test_a_locus_survives_through_its_own_members_only():
             "covariate_r2": [0.5, 0.4, 0.0, 0.5],
         }
     )
-    clumps = table[:2].assign(chromosome="23", start=[1, 2], end=[3, 4], members=["c", "d"])
+    clumps = table[:2].assign(chromosome="X", start=[1, 2], end=[3, 4], members=["c", "d"])
     weakened = stats.chi2.logsf(0.6 * stats.chi2.isf(10**-8.5, 1), 1) / -np.log(10)
     assert_close(shortcut_loci(table, clumps)["atr_neg_log_10_p_value"], [8, weakened], rtol=1e-9)
     assert shortcut_loci(table, clumps[:0]).empty

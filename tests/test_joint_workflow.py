@@ -10,11 +10,15 @@ from scipy import stats
 from tests.support import assert_close, run_study, traitwise, write_config
 from traitwise.api.multitrait import multitrait_test
 from traitwise.api.sets import set_test
+from traitwise.config.design import DesignSources
+from traitwise.config.sets import SetsAnalysis
 from traitwise.findings import Findings
 from traitwise.io.output import read_tsv
 from traitwise.io.results import read_results
 from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.simulate.writers import write_bgen
+from traitwise.steps.sets import scan_sets
+from traitwise.steps.sets_tables import gather
 
 TRAITS = ["a", "b/c", "d"]
 CONFIG = {
@@ -92,6 +96,33 @@ def test_sets_keep_the_variants_that_the_scans_filter(study):
         assert list(table["set"]) == list(sets) and table.loc[2, "note"] == "no_variants"
         columns = expected.columns[1:-1]
         assert_close(table.loc[:1, columns], expected.loc[:1, columns], rtol=1e-4)
+
+
+def test_listed_weights_and_more_jobs_than_sets(study, tmp_path, monkeypatch):
+    monkeypatch.chdir(study.folder)
+    columns, weights = np.flatnonzero(study.maf > 0.1)[:6], [1, -2, 0.5, 3, 1, 0]
+    names = ["007"] * 3 + ["NA1"] * 3
+    listed = {"set": names, "variant": study.variants["marker_id"][columns], "weight": weights}
+    pd.DataFrame(listed)[::-1].to_csv(tmp_path / "list.csv", index=False)
+    settings = SetsAnalysis(method="sets", traits=["d"], variants=tmp_path / "list.csv")
+    sources = DesignSources(
+        samples=study.results / "qc/samples.tsv", phenotypes={"path": study.folder / "people.tsv"}
+    )
+    work, parts = study.results / "work", [tmp_path / f"{chunk}.state" for chunk in range(3)]
+    inputs = {"index": work / "genotypes/main", "variants": work / "variants.parquet"}
+    for chunk, part in enumerate(parts):
+        share = {"chunk": chunk, "chunks": 3, "part": part, "threads": 2}
+        scan_sets(settings=settings, sources=sources, **inputs, **share)
+    outputs = {name: tmp_path / name for name in ("members", "strongest", "findings")}
+    outputs |= {"tables": [tmp_path / "d.tsv"], "figures": [tmp_path / "d.png"]}
+    gather(settings=settings, parts=parts, pdf=False, **outputs)
+
+    sets = {"007": range(3), "NA1": range(3, 6)}
+    expected = set_test(study.dosages[:, columns], study.people["d"], sets=sets, weights=weights)
+    table = read_tsv(tmp_path / "d.tsv", text=("set",))
+    assert list(table["set"]) == list(sets) and list(table["n_variants"]) == [3, 2]
+    compared = ["burden_beta", "omnibus_p_value", "skat_p_value"]
+    assert_close(table[compared], expected[compared], rtol=1e-4)
 
 
 def test_diagnostics_name_the_lost_locus(study):

@@ -77,7 +77,7 @@ def shortcut_loci(table: pd.DataFrame, clumps: pd.DataFrame) -> pd.DataFrame:
     ids, effect, other = (hits[name].to_numpy() for name in ("marker_id", *VARIANT_COLUMNS[2:4]))
     leads, best = [], []
     for locus in clumps.to_dict("records"):
-        rows = by_chromosome["X" if locus["chromosome"] == "23" else locus["chromosome"]]
+        rows = by_chromosome[locus["chromosome"]]
         rows = rows[slice(*np.searchsorted(position[rows], [locus["start"], locus["end"] + 1]))]
         is_lead = position[rows] == locus["base_pair_location"]
         is_lead &= (effect[rows] == locus["effect_allele"]) & (other[rows] == locus["other_allele"])

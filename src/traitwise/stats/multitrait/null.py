@@ -62,7 +62,8 @@ def _refuse_collinear(unit_factor: np.ndarray, names: Sequence[str]) -> None:
     if redundant.size:
         last = int(redundant[0])
         loadings = np.linalg.solve(unit_factor[:last, :last], unit_factor[:last, last])
-        others = [repr(names[i]) for i in np.flatnonzero(np.abs(loadings) > 3 * _COLLINEAR)]
+        involved = np.flatnonzero(np.abs(loadings) > 3 * _COLLINEAR).tolist()
+        others = [repr(names[index]) for index in involved]
         raise InputError(
             f"The traits are collinear: given the covariates, {names[last]!r} is a linear function "
             f"of {', '.join(others)}. Remove one of them from `traits`."
