@@ -299,3 +299,4 @@ def test_a_dropped_sample_does_not_lend_its_values_to_a_namesake(write):
     design = load_design(DesignSources(samples=samples, **tables), ["y"])
     np.testing.assert_array_equal(design.traits["y"], [np.nan, 2])
     np.testing.assert_array_equal(design.covariates[:, 0], [np.nan, 50])
+    np.testing.assert_array_equal(read_sample_table(path, design.samples)["y"], [np.nan, 2])

@@ -40,6 +40,9 @@ FID_NAMES = ("FID", "ID_1")
 _LITTLE_OVERLAP = 0.05
 _NOTABLE_LOSS = 0.02
 
+SHARES_IID = "shares_iid"
+"""A column that marks the samples whose IID is also that of one who is not in the frame."""
+
 
 @dataclass(frozen=True)
 class Join:
@@ -218,7 +221,8 @@ def _namesakes(
     if not conflict.any() or conflict.mean() > 0.5:
         return found[:0]
     sides = (side[["FID", "IID"]].drop_duplicates()["IID"] for side in (ids, samples))
-    return found[:0] if all(iids.is_unique for iids in sides) else found[conflict]
+    repeats = SHARES_IID in samples or not all(iids.is_unique for iids in sides)
+    return found[conflict] if repeats else found[:0]
 
 
 def _in_other_families(ids: pd.DataFrame, samples: pd.DataFrame) -> NDArray[np.bool_]:

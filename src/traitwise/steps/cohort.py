@@ -28,12 +28,17 @@ def retained_samples(path: Path, *, with_relatives: bool = False) -> pd.DataFram
     """FID, IID and sex from `qc/samples.tsv`, indexed by position in the main genotypes."""
     table = read_tsv(path, ["FID", "IID", "sex", "reason"])
     chosen = (table["reason"] == "") | ((table["reason"] == "related") & with_relatives)
-    return table.loc[chosen, ["FID", "IID", "sex"]]
+    samples = table.loc[chosen, ["FID", "IID", "sex"]]
+    if not table["IID"].is_unique:
+        # A dropped namesake may still have a row in the user's tables.
+        samples[SHARES_IID] = table["IID"].duplicated(keep=False)
+    return samples
 
 
 def list_reasons(samples: pd.DataFrame, lists: SampleLists) -> NDArray[np.object_]:
     """Why each genotyped sample is excluded from everything, or "" if it is not."""
-    from traitwise.io.sample_tables import read_id_list, withdrawn
+    from traitwise.io.sample_ids import SHARES_IID
+from traitwise.io.sample_tables import read_id_list, withdrawn
 
     def listed(paths: list[Path], must_match: bool = False) -> NDArray[np.bool_]:
         masks = [read_id_list(path, samples, must_match=must_match) for path in paths]
