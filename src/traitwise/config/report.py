@@ -1,11 +1,10 @@
 """The `report` section."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from traitwise.config.base import InputFile, Name, Names, Section, as_list
+from traitwise.config.base import InputFile, Name, Names, Section, as_list, as_section
 
 
 class KnownLoci(Section):
@@ -42,7 +41,7 @@ class Ldsc(Section):
 
 def _as_tables(value: Any) -> Any:
     tables = as_list(value) or []
-    return [{"path": table} if isinstance(table, str | Path) else table for table in tables]
+    return [as_section(table) for table in tables]
 
 
 def _as_switch(value: Any) -> Any:

@@ -10,6 +10,8 @@ from traitwise.config.structure import SampleLists
 from traitwise.errors import InputError
 from traitwise.findings import Exhibit, Findings
 from traitwise.io.output import read_tsv, write_tsv
+from traitwise.io.sample_ids import SHARES_IID
+from traitwise.io.sample_tables import read_id_list, withdrawn
 
 REASONS = {
     "withdrawn": "Withdrawn (negative ID)",
@@ -37,9 +39,6 @@ def retained_samples(path: Path, *, with_relatives: bool = False) -> pd.DataFram
 
 def list_reasons(samples: pd.DataFrame, lists: SampleLists) -> NDArray[np.object_]:
     """Why each genotyped sample is excluded from everything, or "" if it is not."""
-    from traitwise.io.sample_ids import SHARES_IID
-from traitwise.io.sample_tables import read_id_list, withdrawn
-
     def listed(paths: list[Path], must_match: bool = False) -> NDArray[np.bool_]:
         masks = [read_id_list(path, samples, must_match=must_match) for path in paths]
         return np.asarray(np.any(masks, axis=0))
