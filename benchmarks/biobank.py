@@ -27,8 +27,12 @@ def simulate(folder, n_samples, n_variants):
     pairs = dict.fromkeys(("parent", "sibling", "second", "third"), n_samples // 100)
     cohort = simulate_genotypes(
         *(n_samples, n_variants),
-        **{"chromosomes": AUTOSOMES, "ld": 0.3, "populations": 12, "fst": 0.01},
-        **{"relatives": pairs, "missing": 0.002},
+        chromosomes=AUTOSOMES,
+        ld=0.3,
+        populations=12,
+        fst=0.01,
+        relatives=pairs,
+        missing=0.002,
     )
     write_bed(folder / "calls.bed", cohort)
     rng = np.random.default_rng(1)

@@ -107,7 +107,11 @@ def test_a_trait_alone_equals_it_among_others(missing, coding):
 def test_units_and_redundant_covariates_change_nothing():
     genotypes, trait, covariates = study(4)
     odd = np.column_stack(
-        [covariates * [1e-9, 1, 1e9, 1] + [0, 1e6, 0, 0], covariates[:, 0] * 3 - 1, np.full(400, 0.1)]
+        [
+            covariates * [1e-9, 1, 1e9, 1] + [0, 1e6, 0, 0],
+            covariates[:, 0] * 3 - 1,
+            np.full(400, 0.1),
+        ]
     )
     assert covariate_basis(odd, list("abcdef")).dropped == ["e", "f"]
     expected = traitwise.int_tests(genotypes, trait, covariates)

@@ -51,9 +51,15 @@ def scan(folder, cohort, trait, *, kind="bed", chunks=1, threads=1, permutations
     for chunk, (results, summary) in enumerate(parts):
         scan_chunk(
             **files,
-            **{"model": folder / "model", "results": results, "summary": summary},
-            **{"chunk": chunk, "chunks": chunks, "threads": threads},
-            **{"permutations": permutations, "seed": 7, "level": 5e-8},
+            model=folder / "model",
+            results=results,
+            summary=summary,
+            chunk=chunk,
+            chunks=chunks,
+            threads=threads,
+            permutations=permutations,
+            seed=7,
+            level=5e-8,
         )
     gather(
         results=[part[0] for part in parts],
@@ -142,7 +148,9 @@ def test_an_extreme_p_value_survives_to_the_plot(tmp_path):
     top = max(np.max(line.get_ydata(), initial=0) for line in axes.lines)
     # The axis is logarithmic up there: read the point's value off the two highest ticks.
     labels = np.log([float(label.get_text()) for label in axes.get_yticklabels()[-2:]])
-    assert_close(np.exp(np.polyval(np.polyfit(axes.get_yticks()[-2:], labels, 1), top)), expected, rtol=1e-7)
+    assert_close(
+        np.exp(np.polyval(np.polyfit(axes.get_yticks()[-2:], labels, 1), top)), expected, rtol=1e-7
+    )
     assert axes.get_ylim()[1] > top
 
 
@@ -167,7 +175,9 @@ def test_clumps_equal_a_plain_greedy_search(study):
             free -= taken
     found = clump(
         *(chromosome, position.astype(int), log_p, lambda lead, others: r2[lead, others]),
-        **{"max_p": 0.01, "min_r2": 0.05, "window": 30_000},
+        max_p=0.01,
+        min_r2=0.05,
+        window=30_000,
     )
     assert sum(len(members) for _, members in expected) > 20
     assert [(c.lead, c.members.tolist()) for c in found] == expected

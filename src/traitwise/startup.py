@@ -9,7 +9,6 @@ from typing import Any
 from traitwise.config.document import read_document
 from traitwise.config.load import load_config, parse_config
 from traitwise.config.study import StudyConfig
-from traitwise.errors import InputError
 from traitwise.findings import Findings
 from traitwise.io.output import atomic, write_text
 from traitwise.plan import Plan, stamp

@@ -88,7 +88,9 @@ def local_slurm():
         config.write_text(_CONFIG.format(folder=folder, **settings))
         # Snakemake's job-step executor clears SLURM_CONF before it calls srun.
         srun = folder / "bin/srun"
-        srun.write_text(f'#!/bin/sh\nSLURM_CONF={shlex.quote(str(config))} exec {program("srun")} "$@"\n')
+        srun.write_text(
+            f'#!/bin/sh\nSLURM_CONF={shlex.quote(str(config))} exec {program("srun")} "$@"\n'
+        )
         srun.chmod(0o755)
         path = f"{srun.parent}:{os.environ['PATH']}"
         environment = os.environ | {"SLURM_CONF": str(config), "PATH": path}

@@ -78,7 +78,9 @@ def test_the_wheel_carries_a_workflow_that_runs_from_anywhere(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     site, study = tmp_path / "site", tmp_path / "my study"
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
-    sources = {p.relative_to(ROOT / "src") for p in (ROOT / "src").rglob("*.*") if p.suffix != ".pyc"}
+    sources = {
+        p.relative_to(ROOT / "src") for p in (ROOT / "src").rglob("*.*") if p.suffix != ".pyc"
+    }
     assert sources <= {path.relative_to(site) for path in site.rglob("*")}
 
     environment = os.environ | {"PYTHONPATH": str(site)}

@@ -135,7 +135,12 @@ def rename_people(folder):
         ({"analyses": {"a": {"method": "int", "traits": "yy"}}}, None, ["people.tsv", "yy"], True),
         ({}, rename_people, ["people.tsv", "P000", "S000"], True),
         ({}, truncate, ["calls.bed", "truncated"], True),
-        ({"qc": {"max_kinship": None, "min_hwe_p": 1, "min_maf": 0.5}}, None, ["No variant"], False),
+        (
+            {"qc": {"max_kinship": None, "min_hwe_p": 1, "min_maf": 0.5}},
+            None,
+            ["No variant"],
+            False,
+        ),
     ],
 )
 def test_bad_input_stops_with_a_message(tmp_path, changes, damage, words, early):

@@ -71,7 +71,12 @@ def test_clumps_match_plink(folder, results):
         )
         found = pd.read_csv(folder / "plink.clumped", sep=r"\s+")
         members = found["SP2"].str.replace("(1)", "").replace("NONE", "")
-        return {(a, b) for a, rest in zip(found["SNP"], members, strict=True) for b in [a, *rest.split(",")] if b}
+        return {
+            (a, b)
+            for a, rest in zip(found["SNP"], members, strict=True)
+            for b in [a, *rest.split(",")]
+            if b
+        }
 
     clumps = read_tsv(results / "bolt/PHENO.oint.clumps.tsv").fillna({"members": ""})
     ours = {

@@ -35,6 +35,8 @@ def test_a_cluster_run_survives_a_cancelled_job_and_equals_the_local_run(tmp_pat
 
     assert "JobState=CANCELLED" in history
     retried = [line.split()[2] for line in ended if line.split()[:2] == [rule, "COMPLETED"]]
-    assert [int(x.removesuffix("M")) > 1.9 * int(memory.removesuffix("M")) for x in retried] == [True]
+    assert [int(x.removesuffix("M")) > 1.9 * int(memory.removesuffix("M")) for x in retried] == [
+        True
+    ]
     assert table_digests(cluster / "results") == expected
     assert (cluster / "results/report.html").exists()

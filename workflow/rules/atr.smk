@@ -1,18 +1,7 @@
 # Adjusted-trait regression: its cost in every `int` analysis, and its recovery in other studies.
 
 
-def diagnosed_test(analysis):
-    """O-INT comes last, as it is not a score test itself."""
-    return next(test for test in ("dint", "iint", "uat", "oint") if test in analysis.tests)
-
-
-def diagnosed_files(suffix):
-    def files(wildcards):
-        analysis = PLAN.analyses[wildcards.analysis]
-        test = diagnosed_test(analysis)
-        return [variant_table(wildcards.analysis, t, test, suffix) for t in analysis.traits]
-
-    return files
+include: "../planning/atr.smk"
 
 
 rule atr_diagnostics:
@@ -28,6 +17,8 @@ rule atr_diagnostics:
         f"{LOGS}/{{analysis}}/atr_diagnostics.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("int")),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(3e-4 * PLAN.n_variants),
@@ -57,6 +48,8 @@ rule prepare_atr_recover:
         f"{LOGS}/{{analysis}}/prepare.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("atr_recover")),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(

@@ -1,78 +1,7 @@
 # Interactions, column tests and prediction: one job per trait, observed or imputed.
 
-DOWNSTREAM_TABLES = {
-    "interactions": "interactions.tsv.gz",
-    "association": "association.tsv",
-    "score_interaction": "score_interaction.tsv",
-    "prediction": "prediction.tsv",
-}
-TRAIT_STEM, TRAIT_WORK = f"{RESULTS}/{{analysis}}/{{trait}}", f"{WORK}/{{analysis}}/{{trait}}"
 
-
-def downstream_trait(wildcards):
-    traits = PLAN.analyses[wildcards.analysis].traits
-    return {safe_name(trait): trait for trait in traits}[wildcards.trait]
-
-
-def trait_settings(wildcards):
-    """The analysis with only this trait, so that adding a trait reruns no other."""
-    return plain(PLAN.analyses[wildcards.analysis]) | {"traits": [downstream_trait(wildcards)]}
-
-
-def scan_of(wildcards):
-    return variant_table(*PLAN.analyses[wildcards.analysis].scan_table(CONFIG.analyses))
-
-
-def most_hits(wildcards):
-    """A scan's top variants are rarely more than one in a hundred, beyond those due by chance."""
-    analysis = PLAN.analyses[wildcards.analysis]
-    return min(analysis.max_variants, PLAN.n_variants * (0.01 + analysis.max_p) + 100)
-
-
-def hits_mb(wildcards):
-    largest = min(PLAN.analyses[wildcards.analysis].max_variants, PLAN.n_variants)
-    return 1.2e-5 * PLAN.n_samples * (largest + 200) + 6e-5 * PLAN.n_variants
-
-
-def pair_seconds(wildcards):
-    columns = PLAN.design_columns(PLAN.analyses[wildcards.analysis]) + 4
-    return most_hits(wildcards) ** 2 * (5e-11 * columns * PLAN.n_samples + 1e-5)
-
-
-def forest_seconds(wildcards):
-    trees = PLAN.analyses[wildcards.analysis].trees
-    return trees * PLAN.n_samples * (1e-6 + 5e-8 * most_hits(wildcards))
-
-
-def forest_mb(wildcards):
-    analysis = PLAN.analyses[wildcards.analysis]
-    return hits_mb(wildcards) + 7e-5 * analysis.trees * PLAN.n_samples / analysis.min_leaf
-
-
-def columns_mb(wildcards):
-    analysis = PLAN.analyses[wildcards.analysis]
-    source = analysis.table if analysis.method == "association" else analysis.environment
-    named = 4e-5 * PLAN.n_samples * len(source.columns or ())
-    return 8 * PLAN.panel_mb(wildcards.analysis) + (named or 1e-5 * source.path.stat().st_size)
-
-
-def agreement_mb(wildcards):
-    pairs = PLAN.analyses[wildcards.analysis].method == "interactions"
-    return 8e-4 * most_hits(wildcards) ** 2 if pairs else 5e-4 * PLAN.n_samples
-
-
-def downstream_figure(kind):
-    """The PNG, then a PDF if the report asks for them."""
-    return [f"{TRAIT_STEM}.{kind}.{suffix}" for suffix in ["png", "pdf"][: 1 + CONFIG.report.pdf]]
-
-
-def compared_traits(wildcards):
-    return [PLAN.analyses[wildcards.analysis].traits[0], downstream_trait(wildcards)]
-
-
-def downstream_table(folder, trait):
-    suffix = DOWNSTREAM_TABLES[PLAN.analyses[folder].method]
-    return f"{RESULTS}/{folder}/{safe_name(trait)}.{suffix}"
+include: "../planning/downstream.smk"
 
 
 rule snp_interactions:
@@ -91,6 +20,8 @@ rule snp_interactions:
         f"{LOGS}/{{analysis}}/{{trait}}.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("interactions")),
+    conda:
+        ENVIRONMENT
     threads: lambda wildcards: PLAN.threads(pair_seconds(wildcards))
     resources:
         mem_mb=memory(lambda wildcards: hits_mb(wildcards) + 5e-4 * most_hits(wildcards) ** 2, 100),
@@ -121,6 +52,8 @@ rule forest_prediction:
         f"{LOGS}/{{analysis}}/{{trait}}.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("prediction")),
+    conda:
+        ENVIRONMENT
     threads: lambda wildcards: PLAN.threads(forest_seconds(wildcards))
     resources:
         mem_mb=memory(forest_mb, 250),
@@ -150,6 +83,8 @@ rule polygenic_score:
         f"{LOGS}/{{analysis}}/polygenic_score/run.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("score_interaction")),
+    conda:
+        ENVIRONMENT
     threads: PLAN.threads(0.1 * PLAN.sets["main"].read_seconds)
     resources:
         mem_mb=memory(500 + 2e-4 * PLAN.n_variants, 250),
@@ -183,6 +118,8 @@ for method in ("association", "score_interaction"):
             f"{LOGS}/{{analysis}}/{{trait}}.log",
         wildcard_constraints:
             analysis=one_of(PLAN.folders(method)),
+        conda:
+            ENVIRONMENT
         threads: lambda wildcards: PLAN.threads(columns_mb(wildcards) / 100)
         resources:
             mem_mb=memory(columns_mb, lambda wildcards: 2 * PLAN.panel_mb(wildcards.analysis)),
@@ -208,6 +145,8 @@ rule downstream_agreement:
         f"{LOGS}/{{analysis}}/agreement/{{trait}}.log",
     wildcard_constraints:
         analysis=one_of(folder for method in DOWNSTREAM_TABLES for folder in PLAN.folders(method)),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(agreement_mb),

@@ -1,31 +1,4 @@
-from traitwise.config.eqtl import ExpressionInputs, PairTests
-
-EQTL = PLAN.folders("eqtl")
-
-
-def eqtl_seconds(wildcards):
-    """From the config alone: 30 genes near each variant, and up to 1,000 donors."""
-    analysis = PLAN.analyses[wildcards.analysis]
-    permuting = 2e-11 * min(PLAN.n_samples, 1000) * analysis.gene_permutations
-    per_pair = permuting + (5e-6 if analysis.surrogate_expression else 2e-6)
-    return 30 * PLAN.n_variants * per_pair * (1 + analysis.permutations)
-
-
-def eqtl_part_seconds(wildcards):
-    return eqtl_seconds(wildcards) / int(wildcards.parts)
-
-
-def eqtl_parts(wildcards):
-    if CONFIG.chunk_variants:
-        parts = PLAN.scan_chunks(wildcards.analysis)
-    else:
-        parts = PLAN.jobs(eqtl_seconds(wildcards))
-    return [f"{WORK}/{wildcards.analysis}/mapped/{part}-of-{parts}" for part in range(parts)]
-
-
-def eqtl_thread_mb(wildcards):
-    analysis = PLAN.analyses[wildcards.analysis]
-    return 400 + 2e-5 * min(PLAN.n_samples, 5000) * (analysis.gene_permutations + 1000)
+include: "../planning/eqtl.smk"
 
 
 rule prepare_eqtl:
@@ -40,6 +13,8 @@ rule prepare_eqtl:
         f"{LOGS}/{{analysis}}/prepare.log",
     wildcard_constraints:
         analysis=one_of(EQTL),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(500 + 1e-4 * PLAN.n_variants + 1e-3 * PLAN.n_samples),
@@ -64,6 +39,8 @@ rule map_eqtl:
         analysis=one_of(EQTL),
         part=r"\d+",
         parts=r"\d+",
+    conda:
+        ENVIRONMENT
     threads: lambda wildcards: PLAN.threads(eqtl_part_seconds(wildcards))
     resources:
         mem_mb=memory(200 + 1e-5 * PLAN.n_variants, eqtl_thread_mb),
@@ -86,6 +63,8 @@ rule gather_eqtl:
         f"{LOGS}/{{analysis}}/gather.log",
     wildcard_constraints:
         analysis=one_of(EQTL),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(500),
@@ -94,17 +73,6 @@ rule gather_eqtl:
         step="eqtl.mapping.gather",
     script:
         STEP
-
-
-def eqtl_summary_files(folder):
-    analysis = PLAN.analyses[folder]
-    names = {
-        "genes": "genes.tsv",
-        "significant": "significant_pairs.tsv.gz",
-        "comparison": analysis.surrogate_expression and "comparison.tsv",
-        "null": analysis.permutations and "null.tsv",
-    }
-    return {key: f"{RESULTS}/{folder}/{name}" for key, name in names.items() if name}
 
 
 for folder in EQTL:
@@ -124,6 +92,8 @@ for folder in EQTL:
             findings=f"{WORK}/{folder}/genes.findings.json",
         log:
             f"{LOGS}/{folder}/summarise.log",
+        conda:
+            ENVIRONMENT
         threads: 1
         resources:
             mem_mb=memory(800 + 1e-5 * PLAN.n_variants),

@@ -8,6 +8,8 @@ rule prepare_int:
         f"{LOGS}/{{analysis}}/prepare.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("int")),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(lambda wildcards: 4 * PLAN.panel_mb(wildcards.analysis)),

@@ -1,15 +1,8 @@
 # Kinship in tiles of samples, and the removal of relatives. A small study is one job.
 
-from traitwise.stats.relatedness import THIRD_DEGREE
 
-KINSHIP_VARIANTS = min(STRUCTURE_SET.n_variants, CONFIG.structure.kinship_variants)
-KINSHIP_SECONDS = PLAN.n_samples**2 / 2 * 3e-8
-KINSHIP_READ_SECONDS = 8 * STRUCTURE_SECONDS * KINSHIP_VARIANTS / STRUCTURE_SET.n_variants
-KINSHIP_JOBS = math.ceil(KINSHIP_SECONDS / (JOB_SECONDS / 2))
-KINSHIP_PANELS_MB = 2.2e-6 * min(PLAN.n_samples, 16_384) * KINSHIP_VARIANTS
-KINSHIP_LIST_MB = 8e-4 * PLAN.n_samples + 3e-5 * STRUCTURE_SET.n_variants
-KINSHIP_TABLE = CONFIG.structure.kinship_table
-PREFERRED = CONFIG.phenotypes if CONFIG.structure.prefer_columns != [] else None
+include: "../planning/kinship.smk"
+
 
 if KINSHIP_JOBS == 1:
 
@@ -23,6 +16,8 @@ if KINSHIP_JOBS == 1:
             pairs=structure_chunks("kinship", 1)[0],
         log:
             f"{LOGS}/qc/kinship.log",
+        conda:
+            ENVIRONMENT
         threads: PLAN.threads(KINSHIP_SECONDS + KINSHIP_READ_SECONDS)
         resources:
             mem_mb=memory(
@@ -50,6 +45,8 @@ else:
             layout=temp(directory(f"{STRUCTURE}/kinship_layout")),
         log:
             f"{LOGS}/qc/kinship/layout.log",
+        conda:
+            ENVIRONMENT
         threads: PLAN.threads(KINSHIP_READ_SECONDS)
         resources:
             mem_mb=memory(KINSHIP_LIST_MB, 50 + 6e-4 * PLAN.n_samples),
@@ -69,6 +66,8 @@ else:
             pairs=f"{STRUCTURE}/kinship/{{chunk}}-of-{{chunks}}.state",
         log:
             f"{LOGS}/qc/kinship/{{chunk}}-of-{{chunks}}.log",
+        conda:
+            ENVIRONMENT
         threads: PLAN.threads(KINSHIP_SECONDS / KINSHIP_JOBS)
         resources:
             mem_mb=memory(KINSHIP_PANELS_MB, 60),
@@ -93,6 +92,8 @@ rule relatives:
         findings=f"{STRUCTURE}/relatives.findings.json",
     log:
         f"{LOGS}/qc/relatives.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(300 + 3e-3 * PLAN.n_samples),
@@ -115,6 +116,8 @@ rule kinship_figures:
         findings=f"{STRUCTURE}/kinship_figures.findings.json",
     log:
         f"{LOGS}/qc/figures.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(1e-3 * PLAN.n_samples),

@@ -1,55 +1,7 @@
 # LS-imputation: choose variants and batches, impute each batch, pool, scan and compare.
 
-from traitwise.steps.ls_impute.workload import workload
 
-LS_FOLDERS = PLAN.folders("ls_impute")
-LS_WORK = {
-    folder: workload(PLAN.analyses[folder], PLAN.sets["main"], PLAN.panel_mb(folder))
-    for folder in LS_FOLDERS
-}
-LS_SCAN_KEYS = {"tests", "combine", "averaging_power", "permutations", "clump"}
-LS_DESIGN_KEYS = {"phenotypes", "covariates", "pcs"}
-
-
-def ls_settings(*unused):
-    """The analysis's section without the keys that a rule doesn't read."""
-    return per_analysis(
-        lambda analysis: analysis.model_dump(
-            mode="json", exclude_unset=True, exclude=LS_DESIGN_KEYS.union(*unused)
-        )
-    )
-
-
-def ls_estimate(name):
-    return lambda wildcards: getattr(LS_WORK[wildcards.analysis], name)
-
-
-def ls_sources(wildcards):
-    """Only an evaluation needs traits and covariates before it can impute."""
-    evaluates = PLAN.analyses[wildcards.analysis].evaluate
-    return design_sources(wildcards) if evaluates else {"samples": SAMPLES}
-
-
-def ls_files(wildcards):
-    analysis = PLAN.analyses[wildcards.analysis]
-    if analysis.evaluate:
-        return design_files(wildcards)
-    omics = analysis.omics.files() if analysis.omics else []
-    return plain([SAMPLES, *analysis.sumstats.files(), *omics])
-
-
-def ls_batch_folders(wildcards):
-    jobs = LS_WORK[wildcards.analysis].jobs
-    return [f"{WORK}/{wildcards.analysis}/batches/{job}-of-{jobs}" for job in range(jobs)]
-
-
-def ls_scan_results(wildcards):
-    return [
-        variant_table(wildcards.analysis, trait, test, suffix)
-        for trait, tests in PLAN.analyses[wildcards.analysis].scans().items()
-        for test in tests
-        for suffix in ("tsv.gz", "clumps.tsv")
-    ]
+include: "../planning/ls_impute.smk"
 
 
 rule ls_choose:
@@ -67,6 +19,8 @@ rule ls_choose:
         f"{LOGS}/{{analysis}}/choose.log",
     wildcard_constraints:
         analysis=one_of(LS_FOLDERS),
+    conda:
+        ENVIRONMENT
     threads: lambda wildcards: PLAN.threads(LS_WORK[wildcards.analysis].choice_seconds)
     resources:
         mem_mb=memory(ls_estimate("choice_mb"), 200),
@@ -96,6 +50,8 @@ rule ls_impute:
         analysis=one_of(LS_FOLDERS),
         job=r"\d+",
         jobs=r"\d+",
+    conda:
+        ENVIRONMENT
     threads: lambda wildcards: PLAN.threads(LS_WORK[wildcards.analysis].job_seconds)
     resources:
         mem_mb=memory(ls_estimate("job_mb")),
@@ -121,6 +77,8 @@ rule ls_pool:
         f"{LOGS}/{{analysis}}/pool.log",
     wildcard_constraints:
         analysis=one_of(LS_FOLDERS),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(5e-4 * PLAN.n_samples),
@@ -145,6 +103,8 @@ rule prepare_ls_impute:
         f"{LOGS}/{{analysis}}/prepare.log",
     wildcard_constraints:
         analysis=one_of(LS_FOLDERS),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(lambda wildcards: 6 * PLAN.panel_mb(wildcards.analysis)),
@@ -174,6 +134,8 @@ rule ls_compare:
         f"{LOGS}/{{analysis}}/compare.log",
     wildcard_constraints:
         analysis=one_of(LS_FOLDERS),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(

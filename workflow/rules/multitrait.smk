@@ -9,6 +9,8 @@ rule prepare_multitrait:
         f"{LOGS}/{{analysis}}/prepare.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("multitrait")),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(lambda wildcards: 4 * PLAN.panel_mb(wildcards.analysis)),

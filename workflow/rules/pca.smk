@@ -1,13 +1,8 @@
 # Principal components: computed from pruned variants, projected from loadings, or loaded.
 
-PCA = CONFIG.pca
-PCA_SCORES = f"{RESULTS}/pca/scores.tsv"
-PCA_LOADINGS = f"{RESULTS}/pca/loadings.tsv.gz"
-PCA_EIGENVALUES = f"{RESULTS}/pca/eigenvalues.tsv"
-PCA_FINDINGS = f"{STRUCTURE}/pca.findings.json"
-PCA_VARIANTS = min(STRUCTURE_SET.n_variants, PCA.max_variants)
-PCA_READ_SECONDS = STRUCTURE_SECONDS * PCA_VARIANTS / STRUCTURE_SET.n_variants
-PCA_TABLE_MB = (1e-3 + 1e-4 * PCA.components) * (PLAN.n_samples + PCA_VARIANTS)
+
+include: "../planning/pca.smk"
+
 
 if PCA.computed:
     PRUNED_SHARE = min(1, 10 * PCA.max_variants / STRUCTURE_SET.n_variants)
@@ -31,6 +26,8 @@ if PCA.computed:
             pruned=f"{STRUCTURE}/pruned/{{chunk}}-of-{{chunks}}.state",
         log:
             f"{LOGS}/pca/prune/{{chunk}}-of-{{chunks}}.log",
+        conda:
+            ENVIRONMENT
         threads: PLAN.threads(PRUNE_SECONDS / PRUNE_JOBS)
         resources:
             mem_mb=memory(
@@ -58,6 +55,8 @@ if PCA.computed:
             findings=PCA_FINDINGS,
         log:
             f"{LOGS}/pca/pca.log",
+        conda:
+            ENVIRONMENT
         threads: PLAN.threads(PCA_SECONDS) * (4 if PCA_SECONDS > JOB_SECONDS else 1)
         resources:
             mem_mb=memory(PCA_MB, 30 + 3e-4 * PLAN.n_samples),
@@ -86,6 +85,8 @@ elif PCA.loadings:
             findings=PCA_FINDINGS,
         log:
             f"{LOGS}/pca/project.log",
+        conda:
+            ENVIRONMENT
         threads: PLAN.threads(20 * PCA_READ_SECONDS)
         resources:
             mem_mb=memory(300 + PCA_TABLE_MB, 50 + (6e-4 + 3e-5 * PCA.components) * PLAN.n_samples),
@@ -108,6 +109,8 @@ else:
             findings=PCA_FINDINGS,
         log:
             f"{LOGS}/pca/load.log",
+        conda:
+            ENVIRONMENT
         threads: 1
         resources:
             mem_mb=memory(PCA_TABLE_MB),
@@ -132,6 +135,8 @@ rule pca_figures:
         findings=f"{STRUCTURE}/pca_figures.findings.json",
     log:
         f"{LOGS}/pca/figures.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(PCA_TABLE_MB),

@@ -1,30 +1,7 @@
 # Figures, summary tables and the page. This file comes last: it reads all of FINDINGS.
 
-from traitwise.report.layout import TABLES, trait_layout, wider_comparisons
 
-REPORT = CONFIG.report
-LD_SCORES = f"{WORK}/report/ld_scores.state"
-REFERENCES = f"{WORK}/report/references.state" if REPORT.files() else []
-LD_PEOPLE = min(PLAN.n_samples, REPORT.ldsc.samples) if REPORT.ldsc else 0
-# A window holds about its share of a human genome's variants.
-LD_NEIGHBOURS = 300 + (PLAN.n_variants * REPORT.ldsc.window_kb / 3e6 if REPORT.ldsc else 0)
-LD_SECONDS = PLAN.sets["main"].read_seconds + 5e-11 * PLAN.n_variants * LD_PEOPLE * LD_NEIGHBOURS
-
-
-def layout_of(folder, traits):
-    return lambda wildcards: trait_layout(CONFIG, PLAN.names[folder], traits[wildcards.trait])
-
-
-def as_param(function):
-    return lambda wildcards: plain(function(wildcards))
-
-
-def ld_scores_for(layout):
-    return lambda wildcards: LD_SCORES if layout(wildcards).ldsc_tests else []
-
-
-def with_pdfs(stems):
-    return [f"{stem}.{kind}" for stem in stems for kind in ["png", "pdf"][: 1 + REPORT.pdf]]
+include: "../planning/report.smk"
 
 
 rule ld_scores:
@@ -37,6 +14,8 @@ rule ld_scores:
         scores=LD_SCORES,
     log:
         f"{LOGS}/report/ld_scores.log",
+    conda:
+        ENVIRONMENT
     threads: PLAN.threads(LD_SECONDS / 2)
     resources:
         mem_mb=memory(1e-4 * PLAN.n_variants, 200 + 3e-5 * LD_PEOPLE * LD_NEIGHBOURS),
@@ -58,6 +37,8 @@ rule report_references:
         findings=f"{WORK}/report/references.findings.json",
     log:
         f"{LOGS}/report/references.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(500 + 1e-4 * PLAN.n_variants),
@@ -98,6 +79,8 @@ for folder in PLAN.folders():
                 f"{LOGS}/{folder}/figures/{{trait}}.log",
             wildcard_constraints:
                 trait=one_of(traits),
+            conda:
+                ENVIRONMENT
             threads: 1
             resources:
                 mem_mb=memory(200 + (1.5e-4 + 4e-5 * len(tests)) * PLAN.n_variants),
@@ -122,13 +105,6 @@ for folder in PLAN.folders():
 COMPARISONS = wider_comparisons(CONFIG)
 
 
-def compared_files(suffix):
-    return lambda wildcards: [
-        variant_table(scan.analysis, scan.trait, scan.test, suffix)
-        for scan in COMPARISONS[wildcards.comparison].scans
-    ]
-
-
 rule compare:
     input:
         tables=compared_files("tsv.gz"),
@@ -141,6 +117,8 @@ rule compare:
         f"{LOGS}/report/comparisons/{{comparison}}.log",
     wildcard_constraints:
         comparison=one_of(COMPARISONS),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(
@@ -174,6 +152,8 @@ rule page:
         methods=f"{RESULTS}/report/methods.txt",
     log:
         f"{LOGS}/report/page.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(300 + 3e-5 * PLAN.n_variants + 4e-4 * PLAN.n_samples),

@@ -1,4 +1,4 @@
-"""The scan of any analysis that has variant tables, from its prepared model to its loci."""
+# The scan of any analysis that has variant tables, from its prepared model to its loci.
 
 
 rule scan:
@@ -12,6 +12,8 @@ rule scan:
         summary=temp(f"{WORK}/{{analysis}}/chunks/{{chunk}}-of-{{chunks}}.state"),
     log:
         f"{LOGS}/{{analysis}}/scan/{{chunk}}-of-{{chunks}}.log",
+    conda:
+        ENVIRONMENT
     threads: lambda wildcards: PLAN.threads(chunk_seconds(wildcards))
     resources:
         mem_mb=memory(
@@ -51,6 +53,8 @@ for folder in PLAN.folders():
                 f"{LOGS}/{folder}/tables/{{trait}}.log",
             wildcard_constraints:
                 trait=one_of(traits),
+            conda:
+                ENVIRONMENT
             threads: min(len(tests), PLAN.threads(2e-5 * PLAN.n_variants * len(tests)))
             resources:
                 mem_mb=memory(5e-5 * PLAN.n_variants, 300 + 2e-5 * PLAN.n_variants),
@@ -67,5 +71,7 @@ for folder in PLAN.folders():
                 STEP
 
         TARGETS += [f"{RESULTS}/{folder}/{t}.{test}.tsv.gz" for t in traits for test in tests]
-        FINDINGS[folder] += [f"{WORK}/{folder}/{trait}.tables.findings.json" for trait in traits]
-    FINDINGS[folder].insert(0, f"{WORK}/{folder}/model.findings.json")
+        FINDINGS[folder] += [
+            f"{WORK}/{folder}/{trait}.tables.findings.json" for trait in traits
+        ]
+        FINDINGS[folder].insert(0, f"{WORK}/{folder}/model.findings.json")

@@ -1,23 +1,7 @@
 # Surrogate phenotype regression: the model for the scan, and the summary after it.
 
-SYNTHETIC = [folder for folder in PLAN.folders("spray") if PLAN.analyses[folder].synthetic]
 
-
-def spray_prepare_seconds(wildcards):
-    synthetic = PLAN.analyses[wildcards.analysis].synthetic
-    terms, passes = (synthetic.n_terms, synthetic.repeats + 3) if synthetic else (0, 0)
-    training = passes * terms**2 * (1e-10 * PLAN.n_samples + 1e-4)
-    return PLAN.panel_mb(wildcards.analysis) / 2 + training
-
-
-def surrogate_covariates(wildcards):
-    return CONFIG.covariates_of(PLAN.analyses[wildcards.analysis].surrogate_side())
-
-
-def spray_files(wildcards):
-    """The surrogate may use the top-level covariate table when the target doesn't."""
-    own = surrogate_covariates(wildcards)
-    return list(dict.fromkeys(design_files(wildcards) + plain(own.files() if own else [])))
+include: "../planning/spray.smk"
 
 
 rule prepare_spray:
@@ -30,6 +14,8 @@ rule prepare_spray:
         f"{LOGS}/{{analysis}}/prepare.log",
     wildcard_constraints:
         analysis=one_of([folder for folder in PLAN.folders("spray") if folder not in SYNTHETIC]),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(lambda wildcards: 150 + 6 * PLAN.panel_mb(wildcards.analysis)),
@@ -68,6 +54,8 @@ rule summarise_spray:
         f"{LOGS}/{{analysis}}/summary.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("spray")),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(4e-5 * PLAN.n_variants),

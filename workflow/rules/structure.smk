@@ -1,29 +1,7 @@
 # The cohort: sample QC, then relatives, then principal components.
 
-from traitwise.plan import JOB_SECONDS
 
-STRUCTURE = f"{WORK}/structure"
-STRUCTURE_SET = PLAN.sets.get("structure", PLAN.sets["main"])
-STRUCTURE_INDEX = f"{WORK}/genotypes/structure" if "structure" in PLAN.sets else []
-STRUCTURE_SECONDS = STRUCTURE_SET.read_seconds + 1e-5 * STRUCTURE_SET.n_variants
-STRUCTURE_CHUNKS = math.ceil(max(STRUCTURE_SECONDS / JOB_SECONDS, STRUCTURE_SET.n_variants / 1e6))
-STRUCTURE_MB = 2e-4 * STRUCTURE_SET.n_variants / STRUCTURE_CHUNKS + 8e-4 * PLAN.n_samples
-REMOVE_RELATIVES = CONFIG.qc.max_kinship is not None
-SCREENED = f"{STRUCTURE}/screened_samples.tsv" if REMOVE_RELATIVES else SAMPLES
-SAMPLE_STEPS = f"{STRUCTURE}/sample_steps.tsv"
-
-
-def structure_chunks(name, chunks):
-    return [f"{STRUCTURE}/{name}/{chunk}-of-{chunks}.state" for chunk in range(chunks)]
-
-
-def structure_figures(folder, names):
-    kinds = ["png", "pdf"] if CONFIG.report.pdf else ["png"]
-    return [f"{RESULTS}/{folder}/{name}.{kind}" for name in names for kind in kinds]
-
-
-SAMPLE_COUNTS = structure_chunks("sample_counts", STRUCTURE_CHUNKS) if STRUCTURE_CHUNKS > 1 else []
-USABLE = structure_chunks("variants", STRUCTURE_CHUNKS)
+include: "../planning/structure.smk"
 
 
 rule sample_counts:
@@ -35,6 +13,8 @@ rule sample_counts:
         counts=f"{STRUCTURE}/sample_counts/{{chunk}}-of-{{chunks}}.state",
     log:
         f"{LOGS}/qc/samples/{{chunk}}-of-{{chunks}}.log",
+    conda:
+        ENVIRONMENT
     threads: PLAN.threads(STRUCTURE_SECONDS / STRUCTURE_CHUNKS)
     resources:
         mem_mb=memory(STRUCTURE_MB, 150 + 2e-4 * PLAN.n_samples),
@@ -58,6 +38,8 @@ rule sample_qc:
         findings=f"{STRUCTURE}/sample_qc.findings.json",
     log:
         f"{LOGS}/qc/samples.log",
+    conda:
+        ENVIRONMENT
     threads: 1 if SAMPLE_COUNTS else PLAN.threads(STRUCTURE_SECONDS)
     resources:
         mem_mb=memory(STRUCTURE_MB, 150 + 2e-4 * PLAN.n_samples),
@@ -79,6 +61,8 @@ rule structure_variants:
         usable=f"{STRUCTURE}/variants/{{chunk}}-of-{{chunks}}.state",
     log:
         f"{LOGS}/qc/structure_variants/{{chunk}}-of-{{chunks}}.log",
+    conda:
+        ENVIRONMENT
     threads: PLAN.threads(STRUCTURE_SECONDS / STRUCTURE_CHUNKS)
     resources:
         mem_mb=memory(STRUCTURE_MB, 50),

@@ -1,12 +1,7 @@
 # Variant QC among the retained samples. A small study is measured and filtered in one job.
 
-QC_SECONDS = PLAN.sets["main"].read_seconds + 1e-5 * PLAN.n_variants
-QC_CHUNKS = PLAN.jobs(QC_SECONDS)
-QC_STATISTICS = [
-    f"{WORK}/variant_statistics/{chunk}-of-{QC_CHUNKS}.state"
-    for chunk in range(QC_CHUNKS if QC_CHUNKS > 1 else 0)
-]
-QC_MB = 2e-4 * PLAN.n_variants / QC_CHUNKS + 4e-4 * PLAN.n_samples
+
+include: "../planning/variant_qc.smk"
 
 
 rule variant_statistics:
@@ -17,6 +12,8 @@ rule variant_statistics:
         statistics=f"{WORK}/variant_statistics/{{chunk}}-of-{{chunks}}.state",
     log:
         f"{LOGS}/qc/variants/{{chunk}}-of-{{chunks}}.log",
+    conda:
+        ENVIRONMENT
     threads: PLAN.threads(QC_SECONDS / QC_CHUNKS)
     resources:
         mem_mb=memory(QC_MB, 50),
@@ -38,6 +35,8 @@ rule variant_qc:
         findings=f"{WORK}/variant_qc.findings.json",
     log:
         f"{LOGS}/qc/variants.log",
+    conda:
+        ENVIRONMENT
     threads: 1 if QC_STATISTICS else PLAN.threads(QC_SECONDS)
     resources:
         mem_mb=memory(QC_MB, 50),

@@ -61,7 +61,7 @@ def write_table(parts: Iterable[Mapping[str, Any]], path: Path) -> None:
 
     with atomic(path) as partial:
         try:
-            with BGZFile(str(partial), "wb") as handle:
+            with BGZFile(str(partial), "wb", None) as handle:
                 for index, columns in enumerate(parts):
                     if index == 0:
                         handle.write(("\t".join(columns) + "\n").encode())

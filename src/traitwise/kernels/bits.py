@@ -62,7 +62,9 @@ def load_word(typing: Any, array: Any, offset: Any) -> Any:
     """The eight bytes at flat `offset` of a contiguous uint8 array, aligned or not."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(address(context, builder, array, *arguments, I64), align=1)
+        return builder.load(
+            address(context, builder, array, arguments[0], arguments[1], I64), align=1
+        )
 
     return types.uint64(array, types.int64), emit
 
@@ -72,7 +74,7 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Start fetching the element at flat `offset`. It may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = address(context, builder, array, *arguments, I8)
+        pointer = address(context, builder, array, arguments[0], arguments[1], I8)
         call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, I32(0), I32(3), I32(1)])
 
     return types.void(array, types.int64), emit

@@ -35,7 +35,7 @@ class HardCalls:
     def __post_init__(self) -> None:
         if 4 * self.packed.shape[1] < self.n_samples:
             raise ValueError("the packed rows are too short for the samples")
-        object.__setattr__(self, "packed", np.require(self.packed, np.uint8, "CE"))
+        object.__setattr__(self, "packed", np.require(self.packed, np.uint8, ("C", "E")))
 
     @classmethod
     def from_dense(cls, calls: np.ndarray) -> "HardCalls":

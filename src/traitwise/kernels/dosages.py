@@ -18,7 +18,7 @@ def dosage_moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
         for sample in range(values.shape[1]):
             value = np.float64(values[row, sample])
             present = value == value
-            value = value if present else 0.0
+            value = value if present else np.float64(0)
             count += present
             total += value
             square += value * value

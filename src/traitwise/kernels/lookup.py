@@ -56,7 +56,7 @@ def _add_word(typing: Any, tables: Any, words: Any, word: Any, sums: Any, entry:
 
 @intrinsic
 def _tabulate(typing: Any, tables: Any, table: Any, rows: Any, first: Any, step: Any) -> Any:
-    """Fill a table with every sum of 0, 1 or 2 times each of four entries of `rows`, `step` apart."""
+    """Fill a table with every sum of 0, 1 or 2 times each of four `rows`, `step` entries apart."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         start = builder.mul(values[1], I64(_TABLE_STRIDE))

@@ -64,7 +64,7 @@ def missing_gram(block: Block, panel: np.ndarray) -> np.ndarray:
 def _checked_panel(block: Block, panel: np.ndarray) -> np.ndarray:
     if panel.ndim != 2 or len(panel) != block.n_samples:
         raise ValueError("the panel must have one row per sample of the block")
-    return np.require(panel, np.float32 if panel.dtype == np.float32 else np.float64, "CW")
+    return np.require(panel, np.float32 if panel.dtype == np.float32 else np.float64, ("C", "W"))
 
 
 def _hard_call_products(block: HardCalls, panel: np.ndarray, column_sums: np.ndarray) -> Products:

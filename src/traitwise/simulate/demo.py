@@ -16,7 +16,7 @@ from traitwise.simulate.sumstats import summarise
 from traitwise.simulate.writers import write_bed, write_bgen
 
 N_SAMPLES = 3000
-N_VARIANTS = 12_000
+N_VARIANTS = 16_000
 N_SOURCE_SAMPLES = 12_000
 CHROMOSOMES = ("1", "2", "3", "X")
 POPULATIONS = 3

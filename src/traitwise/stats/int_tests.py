@@ -51,7 +51,7 @@ class IntModel:
         self._fitted = [test for test in TESTS[:3] if test in needed]
         self.summaries: dict[str, TraitSummary] = {}
         outcomes, complete = {}, ~np.isnan(covariates).any(axis=1)
-        basis, basis_samples = None, None
+        basis, basis_samples = None, complete
         for name, values in traits.items():
             seen = complete & ~np.isnan(values)
             if seen.sum() < 3:

@@ -39,6 +39,7 @@ def retained_samples(path: Path, *, with_relatives: bool = False) -> pd.DataFram
 
 def list_reasons(samples: pd.DataFrame, lists: SampleLists) -> NDArray[np.object_]:
     """Why each genotyped sample is excluded from everything, or "" if it is not."""
+
     def listed(paths: list[Path], must_match: bool = False) -> NDArray[np.bool_]:
         masks = [read_id_list(path, samples, must_match=must_match) for path in paths]
         return np.asarray(np.any(masks, axis=0))

@@ -25,6 +25,7 @@ _METHODS = {
     "ls_impute": "LS-imputation",
     "eqtl": "cis-eQTL mapping",
     "sets": "Tests of variant sets",
+    "atr_recover": "Recovery from adjusted-trait regression",
 }
 _OPEN_TRAITS, _OPEN_FACTS = 2, 24
 

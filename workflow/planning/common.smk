@@ -1,4 +1,4 @@
-"""The plan, and the few functions that every rule file uses."""
+# The plan, and the few functions that every rule file uses.
 
 import math
 import re
@@ -35,6 +35,7 @@ PLAN = make_plan()
 CONFIG = PLAN.config
 RESULTS, WORK, LOGS = PLAN.results, PLAN.work, f"{PLAN.results}/logs"
 STEP = "../../scripts/run_step.py"
+ENVIRONMENT = "../../envs/traitwise.yaml"
 
 INDEX = f"{WORK}/genotypes/main"
 SAMPLES = f"{RESULTS}/qc/samples.tsv"
@@ -92,6 +93,11 @@ def design_files(wildcards):
 def variant_table(analysis, trait, test, suffix="tsv.gz"):
     """The path of a scan's result, from the names in the config."""
     return f"{RESULTS}/{table_stem(PLAN.names.get(analysis, analysis), trait, test)}.{suffix}"
+
+
+def with_pdfs(stems):
+    """Each figure's PNG, then its PDF if the report asks for them."""
+    return [f"{stem}.{kind}" for stem in stems for kind in ["png", "pdf"][: 1 + CONFIG.report.pdf]]
 
 
 def traits_by_tests(analysis):

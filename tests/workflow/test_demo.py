@@ -1,0 +1,51 @@
+"""The demo, started as in a checkout: every method runs, and finds what was planted."""
+
+import subprocess
+
+import pandas as pd
+import pytest
+
+from tests.support import BIN, ROOT
+from traitwise.config.load import load_config
+from traitwise.io.output import read_tsv
+
+
+def snakemake(folder, *arguments):
+    command = [BIN / "snakemake", "--snakefile", ROOT / "Snakefile", *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr[-6000:]
+    return done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("checkout")
+    assert "report.html" in snakemake(folder, "--cores", "2", "--quiet", "rules")
+    return folder
+
+
+def test_every_analysis_reaches_the_report(folder):
+    listed = read_tsv(folder / "results/report/analyses.tsv")
+    assert listed["analysis"].tolist() == list(load_config(ROOT / "config/config.yaml").analyses)
+    assert "S0000" not in (folder / "results/report.html").read_text()
+
+
+@pytest.mark.parametrize(("analysis", "trait"), [("lung", "FEV1"), ("liver", "fat_mri")])
+def test_loci_are_the_planted_ones(folder, analysis, trait):
+    truth = pd.read_csv(folder / "demo/truth.tsv", sep="\t", dtype={"chromosome": str})
+    loci = read_tsv(folder / "results/report/loci.tsv").query("analysis == @analysis")
+    pairs = loci.merge(truth[truth["trait"] == trait], on="chromosome", suffixes=("", "_true"))
+    distance = (pairs["base_pair_location"] - pairs["base_pair_location_true"]).abs()
+    assert len(loci) >= 3
+    assert set(pairs.loc[distance < 100_000, "marker_id"]) == set(loci["marker_id"])
+
+
+def test_components_remove_the_inflation_of_a_stratified_trait(folder):
+    inflation = read_tsv(folder / "results/report/scans.tsv").groupby("analysis")["lambda_gc"].max()
+    assert inflation["stratified_no_pcs"] > 2
+    assert 0.9 < inflation["stratified"] < 1.1
+
+
+def test_a_second_run_has_nothing_to_do_and_the_workflow_lints(folder):
+    assert "Nothing to be done" in snakemake(folder, "--dry-run")
+    assert "good condition" in snakemake(folder, "--lint")
