@@ -9,13 +9,14 @@ from scipy import stats
 
 from tests.eqtl_study import Study
 from tests.support import assert_close, debian_file, run_peer, run_study
+from traitwise.checks import chromosomes
 from traitwise.checks.run import check_study
 from traitwise.config.load import parse_config
 from traitwise.errors import InputError
 from traitwise.io.output import read_tsv
+from traitwise.simulate import writers
 from traitwise.simulate.expression import simulate_tissues, write_expression_bed
 from traitwise.simulate.genotypes import simulate_genotypes
-from traitwise.simulate.writers import write_bed
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,7 @@ def data(tmp_path_factory):
     cohort = simulate_genotypes(
         250, 1200, chromosomes=("1", "X"), ld=0.7, maf=(0.2, 0.5), missing=0.01
     )
-    write_bed(folder / "g.bed", cohort)
+    writers.write_bed(folder / "g.bed", cohort)
     sites, donors = cohort.variants[5::10], list(cohort.samples["IID"])
     genes = sites.assign(start=sites["base_pair_location"], end=sites["base_pair_location"])
     genes["gene_id"] = [f"g{number}" for number in range(120)]
@@ -104,8 +105,10 @@ def test_removed_donors_are_left_out_and_the_fallback_is_reported(data, tmp_path
         expression=tmp_path / "few.bed"
     )
     assert list(study.genes()["n"]) == [79] * 5
-    facts = study.summarise().facts
-    assert facts["q-values, marginal"].startswith("Benjamini-Hochberg, because fewer than 100")
+    found = study.summarise()
+    assert found.facts["q-values, marginal"].startswith("Benjamini-Hochberg, because fewer than")
+    count = (read_tsv(study.out / "genes.tsv")["qval"] <= 0.05).sum()
+    assert found.data["headline"] == f"{count} of 5 genes are eGenes at q ≤ 0.05"
 
 
 def test_a_study_without_any_cis_pair_still_finishes(data, tmp_path):
@@ -125,6 +128,26 @@ def test_checks_come_before_any_job(data):
     assert "80 donors" in problem and "expression_pcs" in problem
     with pytest.raises(InputError, match="set gene_permutations"):
         parse_config(config(data, permutations=1000))
+
+
+@pytest.mark.parametrize("suffix", ["bed", "pgen", "bgen", "vcf", "vcf.gz"])
+def test_check_compares_chromosome_names(data, tmp_path, monkeypatch, suffix):
+    cohort = simulate_genotypes(250, 40, chromosomes=("2", "X"))
+    path = getattr(writers, f"write_{suffix.removesuffix('.gz')}")(tmp_path / f"g.{suffix}", cohort)
+    table = pd.read_csv(data / "t.bed.gz", sep="\t")[:3]
+
+    def problems(chromosome):
+        table.assign(**{table.columns[0]: chromosome}).to_csv(tmp_path / "e.csv", index=False)
+        keys = config(data, expression=str(tmp_path / "e.csv"), surrogate_expression=None)
+        return check_study(parse_config(keys | {"genotypes": str(path)})).problems
+
+    (problem,) = problems("NC_000002.12")
+    assert "genes are on NC_000002.12; the variants are on 2, X" in problem
+    assert not problems("chr23")
+    # A file that is too long to read through is not judged by its start.
+    monkeypatch.setattr(chromosomes, "_RECORDS", 1)
+    monkeypatch.setattr(chromosomes, "_VCF_BYTES", 6000)
+    assert not problems("chr23")
 
 
 def test_geuvadis_as_shipped_beside_qtltools(tmp_path):

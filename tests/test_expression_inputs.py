@@ -9,8 +9,11 @@ from scipy import stats
 
 from tests.eqtl_study import Study
 from tests.support import assert_close
+from traitwise.config.base import Covariates
 from traitwise.errors import InputError
 from traitwise.io.annotations import read_genes
+from traitwise.io.expression.covariates import read_covariates
+from traitwise.io.expression.donors import Donors
 from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.simulate.writers import write_bed
 
@@ -104,6 +107,45 @@ def test_covariates_in_either_orientation(same, write, corner, by_row):
     path = write("c.txt", table, index=True, index_label=False if corner is None else corner)
     same(expression_covariates=path)
     same(expression_covariates=None, covariates={"path": path})
+
+
+def covariates_of(write, rows, donors):
+    path = write("c.tsv", "".join("\t".join(map(str, row)) + "\n" for row in rows))
+    people = Donors(pd.DataFrame({"FID": donors, "IID": donors}))
+    return read_covariates(Covariates(path=path), people, donors)
+
+
+NUMBERED, AGES = [str(number) for number in range(1, 13)], list(range(30, 42))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["", "name", *NUMBERED], [1, "age", *AGES]],
+        [["units", "name", *NUMBERED], ["years", "age", *AGES]],
+        [["name", "units", *NUMBERED], ["age", "years", *AGES]],
+        [["IID", *NUMBERED], ["FID", *np.arange(12) // 2], ["age", *AGES]],
+        [["FID", *NUMBERED[::-1]], ["IID", *NUMBERED], ["age", *AGES]],
+        [["IID", "age"], ["", "years"], *zip(NUMBERED, AGES, strict=True)],
+        [["", "donor", "age"], *zip(NUMBERED, NUMBERED[::-1], AGES[::-1], strict=True)],
+        [["age", "donor"], *zip(AGES, NUMBERED, strict=True)],
+    ],
+)
+def test_row_numbers_units_and_ids_are_not_covariates(write, rows):
+    assert covariates_of(write, rows, NUMBERED).to_dict("list") == {"age": AGES}
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([[*NUMBERED, "name"], [*AGES, "age"]], "begin with its covariate's name"),
+        ([[*NUMBERED, "stranger"], [*AGES, 50, "age"]], "begin with its covariate's name"),
+        ([["", "who", "age"], *zip(NUMBERED, NUMBERED[::-1], AGES, strict=True)], "row numbers"),
+    ],
+)
+def test_covariates_that_could_reach_the_wrong_donor_are_refused(write, rows, message):
+    with pytest.raises(InputError, match=message):
+        covariates_of(write, rows, NUMBERED)
 
 
 def test_samples_map_to_donors_by_rule_or_table(same, write):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from traitwise.checks.chromosomes import known_chromosomes
 from traitwise.checks.context import CheckContext
 from traitwise.config.eqtl import EqtlAnalysis
 from traitwise.errors import InputError
@@ -50,8 +51,7 @@ def _listed_genes(file: ExpressionFile) -> pd.DataFrame:
 
 
 def _check_places(context: CheckContext, analysis: EqtlAnalysis, genes: pd.DataFrame) -> None:
-    # The genotypes' chromosomes are known only after indexing, when `prepare` compares them.
-    file, genotyped = ExpressionFile(analysis.expression), pd.Series([], dtype=str)
+    file, genotyped = ExpressionFile(analysis.expression), known_chromosomes(context.survey)
     placed = place_genes(genes, file, analysis.genes, genotyped)["chromosome"].notna().sum()
     context.fact("Genes", f"{len(genes):,}, of which {placed:,} have a position")
     if file.has_positions and analysis.genes:

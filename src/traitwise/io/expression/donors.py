@@ -12,8 +12,8 @@ from traitwise.io.sample_ids import among, describe_sides, likely_cause
 from traitwise.io.tables import Table, examples
 
 _GTEX = re.compile(r"GTEX-[^-]+(?=-)")
-_SAMPLE_NAMES = ("sample", "sample_id", "SAMPID")
-_DONOR_NAMES = ("donor", "donor_id", "participant", "participant_id", "subject_id", "SUBJID", "IID")
+SAMPLE_NAMES = ("sample", "sample_id", "SAMPID")
+DONOR_NAMES = ("donor", "donor_id", "participant", "participant_id", "subject_id", "SUBJID", "IID")
 _LITTLE_OVERLAP = 0.05
 _NOTABLE_LOSS = 0.02
 
@@ -78,8 +78,8 @@ class Donors:
 
 
 def _read_map(path: Path, genotyped: set[str]) -> dict[str, str]:
-    table = Table(path, header=None, expect=[*_SAMPLE_NAMES, *_DONOR_NAMES])
-    columns = [table.find(_SAMPLE_NAMES), table.find(_DONOR_NAMES)]
+    table = Table(path, header=None, expect=[*SAMPLE_NAMES, *DONOR_NAMES])
+    columns = [table.find(SAMPLE_NAMES), table.find(DONOR_NAMES)]
     if None in columns:
         # A first line of unknown names maps a sample that doesn't exist, which is harmless.
         table, columns = Table(path, header=False), ["0", "1"]

@@ -51,6 +51,7 @@ def describe(
             if q.fallback
             else f"Storey's, with a null share of {q.null_share:.2f}"
         )
+    found.data["headline"] = _headline(egenes, int(tested.sum()), settings.fdr)
     if not tested.any():
         found.warnings.append("No gene could be tested: see the notes in genes.tsv.")
     elif (lost := table["note"].isin(["no position", "no cis variants"]).mean()) > 0.2:
@@ -64,6 +65,13 @@ def describe(
         found.warnings.append("The Wald test gives too many false positives with few donors.")
     _add_methods(found, settings, bool(q_values[""].fallback))
     return found
+
+
+def _headline(egenes: dict[str, pd.Series], tested: int, fdr: float) -> str:
+    text = f"{egenes[''].sum():,} of {tested:,} genes are eGenes at q ≤ {fdr:g}"
+    if MARGINAL in egenes:
+        text += f" with SPRAY, and {egenes[MARGINAL].sum():,} with the marginal test"
+    return text
 
 
 def _add_methods(found: Findings, settings: EqtlAnalysis, fallback: bool) -> None:
