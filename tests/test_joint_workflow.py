@@ -10,13 +10,17 @@ from scipy import stats
 from tests.support import assert_close, run_study, traitwise, write_config
 from traitwise.api.multitrait import multitrait_test
 from traitwise.api.sets import set_test
+from traitwise.config.atr import AtrRecoverAnalysis
 from traitwise.config.design import DesignSources
+from traitwise.config.multitrait import MultitraitAnalysis
 from traitwise.config.sets import SetsAnalysis
 from traitwise.findings import Findings
-from traitwise.io.output import read_tsv
+from traitwise.io.output import load_state, read_tsv
 from traitwise.io.results import read_results
 from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.simulate.writers import write_bgen
+from traitwise.steps import multitrait
+from traitwise.steps.atr_recover import prepare as recover
 from traitwise.steps.sets import scan_sets
 from traitwise.steps.sets_tables import gather
 
@@ -143,6 +147,38 @@ def test_recovery_equals_the_full_regression(study):
     assert_close(table[["beta", "standard_error"]][:-1], expected, rtol=1e-5)
     for test, count in (("recovered", 2), ("atr", 1)):
         assert len(read_tsv(study.results / f"old/d.{test}.clumps.tsv")) == count
+
+
+def test_recovery_from_p_values_equals_that_from_standard_errors(study, tmp_path):
+    source = study.source.drop(columns="standard_error")
+    source.assign(p_value=[fit.pvalue for fit in study.fits]).to_csv(
+        tmp_path / "p.csv", index=False
+    )
+    recover(
+        settings=AtrRecoverAnalysis(method="atr_recover", sumstats=tmp_path / "p.csv"),
+        sources=DesignSources(samples=study.results / "qc/samples.tsv"),
+        missing="mean",
+        variants=study.results / "work/variants.parquet",
+        model=tmp_path / "model.state",
+        findings=tmp_path / "findings.json",
+    )
+    found = load_state(tmp_path / "model.state").source.standard_error
+    assert_close(found, study.source["standard_error"], rtol=1e-7)
+
+
+def test_skewed_traits_get_a_warning(study, tmp_path):
+    people = study.people.assign(IID=study.cohort.samples["IID"], a=np.exp(study.people["a"]))
+    people.to_csv(tmp_path / "people.csv", index=False)
+    samples, phenotypes = study.results / "qc/samples.tsv", {"path": tmp_path / "people.csv"}
+    for transform, count in (("none", 1), ("int", 0)):
+        multitrait.prepare(
+            settings=MultitraitAnalysis(method="multitrait", traits=TRAITS, transform=transform),
+            sources=DesignSources(samples=samples, phenotypes=phenotypes),
+            missing="mean",
+            **{name: tmp_path / name for name in ("model", "correlations", "findings")},
+        )
+        warnings = Findings.read(tmp_path / "findings").warnings
+        assert sum("residuals of a are strongly skewed" in text for text in warnings) == count
 
 
 def test_check_reports_collinear_traits_and_bad_files(study, tmp_path):

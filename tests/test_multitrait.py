@@ -245,3 +245,15 @@ def test_bad_arguments(change, message):
     study = simulated()
     with pytest.raises(InputError, match=message):
         multitrait_test(**{"genotypes": study.calls, "traits": study.traits} | change)
+
+
+def test_pom_is_calibrated_on_x_when_the_sexes_differ_in_variance():
+    rng = np.random.default_rng(1)
+    male = rng.integers(0, 2, (1000, 1))
+    calls = np.where(
+        male, 2 * rng.binomial(1, 0.5, (1000, 2000)), rng.binomial(2, 0.5, (1000, 2000))
+    )
+    traits = rng.standard_normal((1000, 3)) * (1 + male)
+    tables = multitrait_test(calls, traits, male, models=["acl", "pom"])
+    for name in ("acl", "pom"):
+        assert_close(tables[name]["omnibus_chisq"].mean(), 3, atol=0.17)

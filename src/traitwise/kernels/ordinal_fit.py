@@ -7,7 +7,13 @@ the information matrix; the matrix is computed to confirm convergence, and resta
 import numpy as np
 
 from traitwise.kernels.jit import kernel
-from traitwise.kernels.ordinal_links import WORK_ROWS, information, sandwich, score
+from traitwise.kernels.ordinal_links import (
+    WORK_ROWS,
+    information,
+    observe_curvature,
+    sandwich,
+    score,
+)
 
 FITTED, SEPARATED, NOT_CONVERGED = 0, 1, 2
 
@@ -20,6 +26,8 @@ _RIDGE = 1e-13
 _LONGEST_STEP = 3.0
 _SEPARATED_VARIANCE = 1e4
 """A model-based variance this large, per standard deviation of a trait, means a flat ridge."""
+_DISEQUILIBRIUM = 100.0
+"""The Hardy-Weinberg chi-square of X in 200 men and 200 women. Noisy probabilities reach 30."""
 _ROUNDS, _STEPS_PER_ROUND, _SHORTENINGS = 30, 8, 40
 
 
@@ -44,6 +52,9 @@ def fit_variants(
         binary = _close_up_empty_class(classes, totals)
         parameters = _null_parameters(totals, cumulative, binary, size)
         converged, inverse = _maximise(parameters, cumulative, binary, design, classes, work)
+        if cumulative and not binary and _looks_hemizygous(classes, totals):
+            observe_curvature(parameters, design, classes, work)
+            inverse = _invert(information(design, work, False), _RIDGE * design.shape[1])
         sandwich(inverse[size - n_traits :], design, work, covariances[row])
         status[row] = FITTED if converged else NOT_CONVERGED
         for a in range(n_traits):
@@ -87,6 +98,24 @@ def _close_up_empty_class(classes: np.ndarray, totals: np.ndarray) -> bool:
                     classes[place, i] = classes[place + 1, i] if place < 2 else 0.0
             return True
     return False
+
+
+@kernel
+def _looks_hemizygous(classes: np.ndarray, totals: np.ndarray) -> bool:
+    """Whether heterozygotes are far too few, and enough people can't be one to account for that.
+
+    So it is on X, where proportional odds can't fit both sexes and its expected information is
+    off. The other models have canonical links, so their expected information is the observed.
+    """
+    none, one, two = totals[0], totals[1], totals[2]
+    people, certain = none + one + two, 0.0
+    deficit = (4 * none * two - one * one) / ((2 * none + one) * (2 * two + one))
+    if deficit <= 0 or people * deficit * deficit <= _DISEQUILIBRIUM:
+        return False
+    for i in range(classes.shape[1]):
+        if classes[1, i] == 0:
+            certain += classes[0, i] + classes[2, i]
+    return certain > 0.5 * deficit * people
 
 
 @kernel

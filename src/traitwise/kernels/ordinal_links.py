@@ -122,6 +122,20 @@ def score(
 
 
 @kernel(fastmath=_FAST)
+def observe_curvature(
+    parameters: np.ndarray, design: np.ndarray, classes: np.ndarray, work: np.ndarray
+) -> None:
+    """Replace the expected information in `work` by the observed, for proportional odds."""
+    gap, eta = np.exp(parameters[1] - parameters[0]), work[5]
+    _combine(parameters[0], parameters[2:], design, 0, eta)
+    for i in range(eta.size):
+        odds, middle = _exp(eta[i]), classes[1, i] * gap / (1 - gap) ** 2
+        work[2, i] = middle + (classes[0, i] + classes[1, i]) * odds / (1 + odds) ** 2
+        work[3, i] = -middle
+        work[4, i] = middle + (classes[1, i] + classes[2, i]) * odds * gap / (1 + odds * gap) ** 2
+
+
+@kernel(fastmath=_FAST)
 def information(design: np.ndarray, work: np.ndarray, diagonal: bool) -> np.ndarray:
     """The lower triangle of the expected information at the last `score`.
 

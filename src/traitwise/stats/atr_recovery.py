@@ -9,9 +9,11 @@ from traitwise.errors import InputError
 from traitwise.kernels.blocks import Block
 from traitwise.stats.atr import Statistic, recover_regression
 from traitwise.stats.linear import covariate_basis
-from traitwise.stats.pvalues import neg_log10_normal, neg_log10_t
+from traitwise.stats.pvalues import chi2_from_neg_log10, neg_log10_normal, neg_log10_t
 from traitwise.stats.regression import Regression, VariantSums
 from traitwise.stats.scan import Note, Tables
+
+_MAX_RESCALINGS = 12
 
 
 class Source(NamedTuple):
@@ -21,6 +23,19 @@ class Source(NamedTuple):
     beta: np.ndarray
     standard_error: np.ndarray
     n: np.ndarray
+
+
+def t_from_normal(z: np.ndarray, df: np.ndarray) -> np.ndarray:
+    """The |t| whose p-value is that of the normal `z`, at any depth."""
+    # z² is nearly proportional to log(1 + t² / df), so rescaling that converges in a few steps.
+    with np.errstate(all="ignore"):
+        level = z**2 / df
+        for _ in range(_MAX_RESCALINGS):
+            ratio = z**2 / chi2_from_neg_log10(neg_log10_t(np.sqrt(df * np.expm1(level)), df))
+            level = level * ratio
+            if not (np.abs(ratio - 1) > 1e-9).any():
+                break
+        return np.sqrt(df * np.expm1(level))
 
 
 class CovariateFit:

@@ -22,6 +22,7 @@ _MODEL_NAMES = {
     "pom": "proportional-odds regression of the genotype probabilities on the traits (POM)",
 }
 _FEW_COMPLETE = 0.8
+_SKEWED = 1.0
 
 
 def prepare(
@@ -58,6 +59,15 @@ def prepare(
         found.warnings.append(
             f"The joint tests, and the single-trait tests beside them, use the {complete:,} people "
             f"who have every trait. One trait alone has {most:,}."
+        )
+    if skewed := [
+        name
+        for name, s in zip(settings.traits, fitted.null.skewness, strict=True)
+        if abs(s) > _SKEWED
+    ]:
+        found.warnings.append(
+            f"The residuals of {', '.join(skewed)} are strongly skewed, so the single-trait "
+            "p-values of rare variants can be far too small. Use `transform: int`."
         )
     if fitted.dropped_covariates:
         dropped = ", ".join(fitted.dropped_covariates)

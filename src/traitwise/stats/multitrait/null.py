@@ -30,6 +30,11 @@ class JointNull:
         unit = self.factor / np.linalg.norm(self.factor, axis=0)
         return unit.T @ unit
 
+    @property
+    def skewness(self) -> np.ndarray:
+        residuals = self.panel[:, self.rank :] @ self.factor
+        return np.asarray(np.mean((residuals / residuals.std(axis=0)) ** 3, axis=0))
+
 
 def trait_residuals(values: np.ndarray, basis: Basis, names: Sequence[str]) -> np.ndarray:
     """Adjust traits [samples, traits] for the covariates; refuse any with nothing left."""
