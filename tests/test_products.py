@@ -67,7 +67,9 @@ def test_a_variants_sum_is_the_same_in_any_block():
 def test_take(make, n_samples, pext, monkeypatch):
     monkeypatch.setattr(blocks, "HAS_FAST_PEXT", pext)
     dense, rng = calls(n_samples), np.random.default_rng(4)
-    chosen = [np.flatnonzero(rng.random(n_samples) < share) for share in (0, 0.05, 0.6, 0.99, 1)]
+    chosen = [
+        np.flatnonzero(rng.random(n_samples) < share) for share in (0, 0.02, 0.1, 0.6, 0.99, 1)
+    ]
     for samples in [*chosen, rng.permutation(n_samples), rng.integers(n_samples, size=9)]:
         assert np.array_equal(make(dense).take(samples).dense(), dense[:, samples], equal_nan=True)
 

@@ -59,7 +59,8 @@ class HardCalls:
         ascending = bool(np.all(samples[1:] > samples[:-1]))
         if ascending and samples.size == self.n_samples:
             return self
-        if ascending and HAS_FAST_PEXT:
+        few = 25 * samples.size < self.n_samples
+        if ascending and HAS_FAST_PEXT and not few:
             chosen = np.zeros((-(-self.n_samples // 32) * 32, 2), bool)
             chosen[samples] = True
             masks = np.packbits(chosen, bitorder="little").view(np.uint64)
@@ -67,7 +68,8 @@ class HardCalls:
             loops.select_ascending(self.packed, self.n_samples, masks, words)
             return HardCalls(words.view(np.uint8), samples.size)
         out = np.empty((len(self), -(-samples.size // 4)), np.uint8)
-        loops.gather(self.packed, np.pad(samples, (0, -samples.size % 4)).astype(np.uint32), out)
+        gather = loops.gather_few if few else loops.gather
+        gather(self.packed, np.pad(samples, (0, -samples.size % 4)).astype(np.uint32), out)
         return HardCalls(out, samples.size)
 
     def dense(self, dtype: type = np.float64) -> np.ndarray:

@@ -100,6 +100,20 @@ def gather(packed: np.ndarray, samples: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
+def gather_few(packed: np.ndarray, samples: np.ndarray, out: np.ndarray) -> None:
+    """As `gather`, but without a pass over the calls that are not wanted."""
+    for row in range(packed.shape[0]):
+        source, target = packed[row], out[row]
+        for byte in range(target.size):
+            calls = np.uint64(0)
+            for slot in range(4):
+                sample = np.uint64(samples[4 * byte + slot])
+                call = source[sample >> np.uint64(2)] >> ((sample & np.uint64(3)) << _ONE)
+                calls |= (call & np.uint64(3)) << np.uint64(2 * slot)
+            target[byte] = calls
+
+
+@kernel
 def transpose(packed: np.ndarray, out: np.ndarray) -> None:
     """Variants x samples to samples x variants. `out` has four rows per byte of `packed`."""
     variants, width = packed.shape
