@@ -128,7 +128,7 @@ class SampleTable:
         if frame.empty:
             raise InputError(f"{self.path}: there is a header but no rows. Copy the file again.")
         ids = pd.DataFrame({role: frame[name] for role, name in self._ids.items()})
-        if self._ids["IID"] == "" and _counts_rows(ids["IID"]):
+        if self._ids["IID"] == "" and counts_rows(ids["IID"]):
             raise no_id_column(self._table)
         return ids
 
@@ -166,7 +166,7 @@ def count_values(
     return SampleTable(path, id_column).count_values(samples, columns, missing_codes)
 
 
-def _counts_rows(ids: pd.Series) -> bool:
+def counts_rows(ids: pd.Series) -> bool:
     """Row numbers from R or pandas, which would join by position if they passed as IDs."""
     if not ids.str.fullmatch(r"[0-9]{1,9}").all():
         return False

@@ -7,7 +7,7 @@ from traitwise.config.base import Covariates
 from traitwise.errors import InputError
 from traitwise.io.expression.donors import DONOR_NAMES, SAMPLE_NAMES, Donors
 from traitwise.io.sample_ids import FID_NAMES, IID_NAMES
-from traitwise.io.sample_tables import SampleTable
+from traitwise.io.sample_tables import SampleTable, counts_rows
 from traitwise.io.sample_values import typed_column
 from traitwise.io.tables import MISSING, Table, examples
 from traitwise.io.tables.layout import name_key
@@ -47,7 +47,7 @@ def _oriented(section: Covariates, donors: Donors) -> tuple[pd.DataFrame, list[s
     ids = table.read([id_column])[id_column]
     in_header = donors.count(table.names[1:])
     if section.id_column or donors.count(list(ids)) > in_header:
-        if not section.id_column and not _is_id(id_column) and _counts_rows(ids):
+        if not section.id_column and not _is_id(id_column) and counts_rows(ids):
             raise InputError(
                 f"{path}: the first column looks like row numbers. Name the column that holds the "
                 "samples or donors (id_column)."
@@ -95,7 +95,7 @@ def _label_column(frame: pd.DataFrame, names: list[str], donors: Donors) -> int 
     first, second = frame.iloc[:, 0], frame.iloc[:, 1]
     if donors.count(names[:1]):
         return None
-    numbered = _counts_rows(first)
+    numbered = counts_rows(first)
     words = pd.to_numeric(second, errors="coerce").isna() & ~second.isin(MISSING)
     aside = numbered or name_key(names[0]) in ("unit", "units")
     if aside and words.all() and not donors.count(names[1:2]):
@@ -107,11 +107,6 @@ def _label_column(frame: pd.DataFrame, names: list[str], donors: Donors) -> int 
 
 def _is_id(name: str) -> bool:
     return name_key(name) in map(name_key, (*_ID_NAMES, *FID_NAMES))
-
-
-def _counts_rows(cells: pd.Series) -> bool:
-    """Whether the cells could be the row numbers of R or pandas, perhaps after a filter."""
-    return bool(cells.str.fullmatch(r"[0-9]{1,9}").all() and cells.astype(int).min() <= 1)
 
 
 def _rows_of(
