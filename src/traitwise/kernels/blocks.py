@@ -87,11 +87,9 @@ class HardCalls:
         """0 or 1 for carrying the effect allele (dominant) or two of it (recessive)."""
         if coding == "additive":
             return self
-        low, high = self.packed & 0x55, self.packed & 0xAA
-        if coding == "recessive":
-            low = low | high >> 1
-        missing = self.packed & ~(high >> 1) & 0x55
-        return HardCalls(low | (missing ^ 0x55) << 1, self.n_samples)
+        out = np.empty_like(self.packed)
+        loops.indicate(self.packed, coding == "recessive", out)
+        return HardCalls(out, self.n_samples)
 
     def hard_calls(self) -> "HardCalls":
         return self

@@ -114,6 +114,18 @@ def gather_few(packed: np.ndarray, samples: np.ndarray, out: np.ndarray) -> None
 
 
 @kernel
+def indicate(packed: np.ndarray, both_alleles: bool, out: np.ndarray) -> None:
+    """ONE for carriers of the effect allele, or of two if `both_alleles`; else ZERO or MISSING."""
+    heterozygous_as_zero = 0x55 if both_alleles else 0
+    for row in range(packed.shape[0]):
+        source, target = packed[row], out[row]
+        for byte in range(source.size):
+            low, high = source[byte] & 0x55, (source[byte] >> 1) & 0x55
+            called = (high | ~low) & 0x55
+            target[byte] = low | (high & heterozygous_as_zero) | called << 1
+
+
+@kernel
 def transpose(packed: np.ndarray, out: np.ndarray) -> None:
     """Variants x samples to samples x variants. `out` has four rows per byte of `packed`."""
     variants, width = packed.shape
