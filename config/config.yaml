@@ -60,7 +60,7 @@ analyses:
     evaluate: {trait: hdl}
     variants: 2500
     top_up: true
-    batch_size: 1500
+    batch_size: auto
     tests: [additive]
 
   hdl_omics:                  # the observed and the imputed trait against proteins

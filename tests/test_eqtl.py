@@ -167,7 +167,7 @@ def test_awkward_genes_are_listed():
     assert list(result.genes["test"][5:]) == ["marginal"] * 3 + ["spray"]
     assert list(result.genes["qval"].notna()) == [False] * 5 + [True] * 4
     assert_close(result.genes["pval_gene"][5:8], result.genes["pval_beta"][5:8])
-    assert (result.pairs["note"] == "no variation").sum() == 21
+    assert (result.pairs["note"] == "no_variation").sum() == 21
     assert result.pairs["slope"].isna().equals(result.pairs["note"] != "")
 
 
@@ -193,7 +193,7 @@ def test_the_window_includes_both_ends_and_rare_variants_keep_their_row():
     ).pairs
     middle = pairs[pairs["phenotype_id"] == "g1"]
     assert (middle["start_distance"].min(), middle["end_distance"].max()) == (-2000, 2000)
-    assert list(middle.loc[middle["note"] == "below min_maf", "base_pair_location"]) == [25_001]
+    assert list(middle.loc[middle["note"] == "below_min_maf", "base_pair_location"]) == [25_001]
 
 
 def test_q_values_are_storeys_or_say_why_not():
@@ -218,7 +218,7 @@ def test_empirical_fdr_is_null_over_real_discoveries():
     null = Tally(1000, np.array([50, 10, 1, 0, 0]), np.array([6.5]), np.array([3.5, 2.9, 0]))
     table = empirical_fdr(real, [null, null], 6, 2).drop(index=4)
     assert_close(table["empirical_fdr"], [0.5, 0.25, 0.05, 0, 0.5, 0.5], rtol=1e-12)
-    assert_close(table["type_1_error"], [0.05, 0.01, 0.001, 0, 0.001, 1 / 3], rtol=1e-12)
+    assert_close(table["type_i_error"], [0.05, 0.01, 0.001, 0, 0.001, 1 / 3], rtol=1e-12)
 
 
 def test_streamed_expression_pcs_equal_the_svd():

@@ -86,9 +86,9 @@ def test_summaries_follow_from_the_pairs(results):
     ratio = ((hits["slope_se_marginal"] / hits["slope_se"]) ** 2).mean()
     assert_close(table["relative_efficiency"], [1, ratio], rtol=1e-6)
     null = read_tsv(results / "null.tsv")
-    nominal = null[null["threshold"] == 0.05]
-    assert_close(nominal["observed"][::-1], (p <= 0.05).sum())
-    assert_close(nominal["type_1_error"], 0.05, atol=0.02)
+    nominal = null[null["level"] == 0.05]
+    assert_close(nominal["discoveries"][::-1], (p <= 0.05).sum())
+    assert_close(nominal["type_i_error"], 0.05, atol=0.02)
     assert_close(null.loc[null["unit"] == "eGenes", "empirical_fdr"], 0.1, atol=0.1)
 
 

@@ -40,6 +40,8 @@ ENVIRONMENT = "../../envs/traitwise.yaml"
 INDEX = f"{WORK}/genotypes/main"
 SAMPLES = f"{RESULTS}/qc/samples.tsv"
 VARIANTS = f"{WORK}/variants.parquet"
+# Rules that only read a result table or two then run on the submitting node.
+QUICK_TABLES = PLAN.n_variants <= 1_000_000
 
 # The final outputs, and the findings files by report section: "qc", "pca" or an analysis's folder.
 TARGETS = []

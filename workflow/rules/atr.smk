@@ -17,6 +17,7 @@ rule atr_diagnostics:
         f"{LOGS}/{{analysis}}/atr_diagnostics.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("int")),
+    localrule: QUICK_TABLES
     conda:
         ENVIRONMENT
     threads: 1

@@ -145,6 +145,7 @@ rule downstream_agreement:
         f"{LOGS}/{{analysis}}/agreement/{{trait}}.log",
     wildcard_constraints:
         analysis=one_of(folder for method in DOWNSTREAM_TABLES for folder in PLAN.folders(method)),
+    localrule: QUICK_TABLES
     conda:
         ENVIRONMENT
     threads: 1

@@ -116,6 +116,7 @@ rule kinship_figures:
         findings=f"{STRUCTURE}/kinship_figures.findings.json",
     log:
         f"{LOGS}/qc/figures.log",
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

@@ -109,6 +109,7 @@ else:
             findings=PCA_FINDINGS,
         log:
             f"{LOGS}/pca/load.log",
+        localrule: True
         conda:
             ENVIRONMENT
         threads: 1
@@ -135,6 +136,7 @@ rule pca_figures:
         findings=f"{STRUCTURE}/pca_figures.findings.json",
     log:
         f"{LOGS}/pca/figures.log",
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

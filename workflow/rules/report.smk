@@ -37,6 +37,7 @@ rule report_references:
         findings=f"{WORK}/report/references.findings.json",
     log:
         f"{LOGS}/report/references.log",
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
@@ -117,6 +118,7 @@ rule compare:
         f"{LOGS}/report/comparisons/{{comparison}}.log",
     wildcard_constraints:
         comparison=one_of(COMPARISONS),
+    localrule: QUICK_TABLES
     conda:
         ENVIRONMENT
     threads: 1
@@ -152,6 +154,7 @@ rule page:
         methods=f"{RESULTS}/report/methods.txt",
     log:
         f"{LOGS}/report/page.log",
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

@@ -54,6 +54,7 @@ rule summarise_spray:
         f"{LOGS}/{{analysis}}/summary.log",
     wildcard_constraints:
         analysis=one_of(PLAN.folders("spray")),
+    localrule: QUICK_TABLES
     conda:
         ENVIRONMENT
     threads: 1

@@ -69,10 +69,10 @@ def empirical_fdr(
     return pd.DataFrame(
         {
             "unit": ["pairs"] * len(LEVELS) + ["pairs (Bonferroni)", "eGenes"],
-            "threshold": [*LEVELS, 10**-pair_line, 10**-gene_line if n_egenes else np.nan],
-            "observed": found,
-            "null_mean": null,
-            "type_1_error": null / np.where(tested > 0, tested, np.nan),
+            "level": [*LEVELS, 10**-pair_line, 10**-gene_line if n_egenes else np.nan],
+            "discoveries": found,
+            "null_discoveries": null,
+            "type_i_error": null / np.where(tested > 0, tested, np.nan),
             "empirical_fdr": np.minimum(null / np.where(found > 0, found, np.nan), 1),
         }
     )

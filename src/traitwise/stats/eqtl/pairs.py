@@ -14,7 +14,7 @@ from traitwise.stats.eqtl.mapping import ESTIMATES, Columns, MappedGene
 
 MARGINAL = "_marginal"
 LOG_P = "neg_log_10_p_value"
-PAIR_NOTES = ("", "no variation", "below min_maf", "SPRAY not fitted")
+PAIR_NOTES = ("", "no_variation", "below_min_maf", "spray_not_fitted")
 COUNTS = ("af", "ma_samples", "ma_count")
 
 

@@ -1,5 +1,6 @@
 """Estimate kinship: lay the calls out by sample once, then compare tiles of samples in jobs."""
 
+import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -105,10 +106,12 @@ def compare_tiles(
 ) -> None:
     setup: Setup = load_state(layout / _SETUP)
     _require_room(setup, 0, mem_mb)
-    calls = np.memmap(layout / _CALLS, np.uint8, "r", shape=setup.shape)
+    with (layout / _CALLS).open("rb") as file:
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    calls = np.frombuffer(mapped, np.uint8).reshape(setup.shape)
     tiles = kinship.plan_tiles(setup.n_samples)
     first, last = (len(tiles) * i // chunks for i in (chunk, chunk + 1))
-    _compare(calls, setup, tiles[first:last], pairs, threads)
+    _compare(calls, setup, tiles[first:last], pairs, threads, mapped)
 
 
 def _compare(
@@ -117,9 +120,17 @@ def _compare(
     tiles: list[tuple[slice, slice]],
     pairs: Path,
     threads: int,
+    mapped: mmap.mmap | None = None,
 ) -> None:
-    logged = progress(tiles, len(tiles), "Tiles")
-    save_state(Estimates(setup, kinship.related_pairs(calls, setup.screen, logged, threads)), pairs)
+    def in_turn() -> Iterator[tuple[slice, slice]]:
+        for tile in progress(tiles, len(tiles), "Tiles"):
+            yield tile
+            if mapped is not None:
+                # Schedulers count the pages that have been read as the job's memory.
+                mapped.madvise(mmap.MADV_DONTNEED)
+
+    found = kinship.related_pairs(calls, setup.screen, in_turn(), threads)
+    save_state(Estimates(setup, found), pairs)
 
 
 def _require_room(setup: Setup, held_bytes: int, mem_mb: float | None) -> None:
