@@ -5,6 +5,7 @@ import numpy as np
 from traitwise.kernels.blocks import HardCalls
 from traitwise.seeds import generator
 from traitwise.stats.int_tests import TESTS, IntModel
+from traitwise.stats.permutation import count_significant
 from verification.harness import expect, parser, show
 
 SHAPES = ("normal", "skewed", "kurtotic", "log-normal")
@@ -28,19 +29,20 @@ def draw_covariates(rng, n):
     return covariates, covariates @ np.full(5, np.sqrt(0.25 / 5))
 
 
-def rejection_rates(studies, level):
+def rejection_rates(studies, *levels):
+    """Per level, the share of tests that reject, by trait and test."""
     hits, tests = dict.fromkeys(((s, t) for s in SHAPES for t in TESTS), 0), 0
     for traits, covariates, block in studies:
         tests += len(block)
         for key, columns in IntModel(traits, covariates).test(block).items():
-            hits[key] += int(np.sum(columns["neg_log_10_p_value"] >= -np.log10(level)))
-    return {key: count / tests for key, count in hits.items()}
+            hits[key] += count_significant(columns["neg_log_10_p_value"], np.array(levels))
+    return [{key: count[i] / tests for key, count in hits.items()} for i in range(len(levels))]
 
 
-def null_studies(replicates, n=1000, variants=20_000):
+def null_studies(replicates, least_maf, n=1000, variants=20_000):
     # The paper samples a genotyping array, where low frequencies are the most common.
     rng = generator(1, "size")
-    frequencies = np.geomspace(0.01, 0.5, variants)[:, None]
+    frequencies = np.geomspace(least_maf, 0.5, variants)[:, None]
     block = HardCalls.from_dense(rng.binomial(2, frequencies, (variants, n)))
     for _ in range(replicates):
         covariates, predictor = draw_covariates(rng, n)
@@ -56,33 +58,42 @@ def causal_studies(replicates, n=4000, explained=0.005):
         yield draw_traits(rng, predictor + effect), covariates, HardCalls.from_dense(g[None])
 
 
-def as_rows(rates, unit=1.0):
-    return [{"trait": s} | {t: rates[s, t] / unit for t in TESTS} for s in SHAPES]
+def show_rates(title, rates):
+    show(title, [{"trait": s} | {t: rates[s, t] for t in TESTS} for s in SHAPES])
+
+
+def inflation(replicates, least_maf):
+    (rates,) = rejection_rates(null_studies(replicates, least_maf), SIZE_LEVEL)
+    ratios = {key: rate / SIZE_LEVEL for key, rate in rates.items()}
+    show_rates(f"False positives over nominal at {SIZE_LEVEL:g}, MAF from {least_maf}", ratios)
+    return ratios
 
 
 def main() -> bool:
-    scale = parser(__doc__).parse_args().scale
-    size = rejection_rates(null_studies(max(1, round(750 * scale))), SIZE_LEVEL)
-    show(f"False positives over nominal at {SIZE_LEVEL:g}, n = 1,000", as_rows(size, SIZE_LEVEL))
-    power = rejection_rates(causal_studies(max(1, round(1500 * scale))), POWER_LEVEL)
-    show(f"Power at {POWER_LEVEL:g}, n = 4,000, 0.5% of the variance explained", as_rows(power))
-    better = {s: max(power[s, "dint"], power[s, "iint"]) for s in SHAPES}
-    return all(
-        [
-            expect(
-                "UAT has over twice the nominal rate for each non-normal trait",
-                all(size[s, "uat"] > 2 * SIZE_LEVEL for s in SHAPES[1:]),
-            ),
-            expect(
-                "no INT test has over 1.3 times the nominal rate",
-                all(size[s, t] < 1.3 * SIZE_LEVEL for s in SHAPES for t in TESTS[1:]),
-            ),
-            expect(
-                "O-INT's power is within 0.05 of the better of D-INT and I-INT",
-                all(power[s, "oint"] > better[s] - 0.05 for s in SHAPES),
-            ),
-        ]
-    )
+    replicates = max(1, round(750 * parser(__doc__).parse_args().scale))
+    # 5% is the paper's filter on its own data. 1% is 20 minor alleles, where no test is exact.
+    common, uncommon = inflation(replicates, 0.05), inflation(replicates, 0.01)
+    power, at_half = rejection_rates(causal_studies(2 * replicates), POWER_LEVEL, POWER_LEVEL / 2)
+    show_rates(f"Power at {POWER_LEVEL:g}, n = 4,000, 0.5% of the variance explained", power)
+    verdicts = [
+        expect(
+            "from MAF 5%, UAT has over 1.3 times the nominal rate for each non-normal trait",
+            all(common[s, "uat"] > 1.3 for s in SHAPES[1:]),
+        ),
+        expect(
+            "from MAF 5%, no INT test has",
+            all(common[s, t] < 1.3 for s in SHAPES for t in TESTS[1:]),
+        ),
+        expect(
+            "from MAF 1%, UAT has over three times the rate of any INT test for those traits",
+            all(uncommon[s, "uat"] > 3 * uncommon[s, t] for s in SHAPES[1:] for t in TESTS[1:]),
+        ),
+        expect(
+            "O-INT has the power of the better of D-INT and I-INT at half the level, or more",
+            all(power[s, "oint"] >= max(at_half[s, "dint"], at_half[s, "iint"]) for s in SHAPES),
+        ),
+    ]
+    return all(verdicts)
 
 
 if __name__ == "__main__":

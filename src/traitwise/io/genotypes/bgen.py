@@ -22,6 +22,7 @@ UNCOMPRESSED, ZLIB, ZSTD = 0, 1, 2
 _SHORT, _LONG = struct.Struct("<H").unpack_from, struct.Struct("<I").unpack_from
 _BATCH = 100_000
 _INDEX_PROBES = 32
+_UNREADABLE_INDEX = (sqlite3.Error, UnicodeDecodeError)  # SQLite quotes a damaged schema
 
 
 class Record(NamedTuple):
@@ -171,7 +172,7 @@ def _index_outruns(file: BgenFile) -> bool:
     try:
         with _connect(file) as index:
             found = index.execute("SELECT file_size, first_1000_bytes FROM Metadata").fetchone()
-    except sqlite3.Error:
+    except _UNREADABLE_INDEX:
         return False
     if not found or not isinstance(found[0], int) or found[0] <= file.size:
         return False
@@ -195,7 +196,7 @@ def _from_index(file: BgenFile, ref_first: bool) -> pa.Table | None:
             while rows := cursor.fetchmany(_BATCH):
                 tables.append(rows_to_table(rows))
         return _completed(pa.concat_tables(tables), file, ref_first)
-    except (sqlite3.Error, pa.ArrowException, OverflowError, InputError):
+    except (*_UNREADABLE_INDEX, pa.ArrowException, OverflowError, InputError):
         return None
 
 
