@@ -77,7 +77,11 @@ def test_a_bgi_saves_the_walk_and_a_stale_one_is_ignored(tmp_path, monkeypatch):
         patch.delattr(bgen.BgenFile, "walk")
         indexed = opened(path, tmp_path)
     other = write_bgen(tmp_path / "other.bgen", drawn(3, variants=40), alleles="CT")
-    for make_stale in (Path(f"{other}.bgi").replace, Path.unlink):
+
+    def damage(index):
+        index.write_bytes(index.read_bytes().replace(b"CREATE TABLE", b"CREATE \xffABLE"))
+
+    for make_stale in (damage, Path(f"{other}.bgi").replace, Path.unlink):
         make_stale(Path(f"{path}.bgi"))
         walked = opened(path, tmp_path)
         assert walked.variants().equals(indexed.variants())
