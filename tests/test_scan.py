@@ -1,6 +1,8 @@
 """The scan's steps, from genotype files to tables, clumps and null summaries."""
 
+import dataclasses
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -111,6 +113,13 @@ def test_a_constant_variant_and_an_empty_chunk(tmp_path, study):
     table = read_results(f"{scan(tmp_path, cohort.with_calls(calls), trait, chunks=5)}.uat.tsv.gz")
     assert table["note"].fillna("").tolist() == ["", "no_variation", ""]
     assert table["p_value"].isna().tolist() == [False, True, False]
+
+
+def test_members_without_ids_are_named_by_place(tmp_path, study):
+    cohort = dataclasses.replace(study[0], variants=study[0].variants.assign(marker_id="."))
+    clumps = read_tsv(Path(f"{scan(tmp_path, cohort, study[1])}.oint.clumps.tsv"))
+    places = {f"{c}:{p}:{ref}:{alt}" for c, p, alt, ref in cohort.variants.to_numpy()[:, :4]}
+    assert set(clumps["members"][0].split(",")) <= places
 
 
 def test_null_rates_equal_scans_of_permuted_genotypes(tmp_path, study):

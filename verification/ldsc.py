@@ -72,7 +72,9 @@ def main() -> bool:
             abs(clean["intercept"] - 1) < 0.02
         ).all(),
         "confounding goes to the intercept, at least 85% of it": share > 0.85,
-        "without confounding, the jackknife's errors are within 30% of the spread": (abs(spread - 1) < 0.3).all(),
+        "without confounding, the jackknife's errors are within 30% of the spread": (
+            abs(spread - 1) < 0.3
+        ).all(),
     }
     return all([harness.expect(claim, holds) for claim, holds in claims.items()])  # noqa: C419
 

@@ -133,6 +133,7 @@ def rename_people(folder):
     [
         ({"covariate": "people.tsv"}, None, ["covariate", "covariates"], True),
         ({"analyses": {"a": {"method": "int", "traits": "yy"}}}, None, ["people.tsv", "yy"], True),
+        ({"phenotypes": "{mine}.tsv"}, None, ["{mine}.tsv", "braces"], True),
         ({}, rename_people, ["people.tsv", "P000", "S000"], True),
         ({}, truncate, ["calls.bed", "truncated"], True),
         (

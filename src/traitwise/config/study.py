@@ -87,12 +87,17 @@ class StudyConfig(Section):
         """A section whose keys are all commented out."""
         return {} if value is None else value
 
-    @field_validator("results")
-    @classmethod
-    def _no_wildcards(cls, folder: Path) -> Path:
-        if set("{}") & set(str(folder)):
-            raise ValueError("the folder's name can't contain braces")
-        return folder
+    @model_validator(mode="after")
+    def _no_wildcards(self) -> Self:
+        sets = [self.genotypes, *filter(None, [self.structure.genotypes])]
+        patterns = [path for files in sets for path in files.files()]
+        for path in super().files():
+            if set("{}") & set(str(path).replace("{chrom}", "") if path in patterns else str(path)):
+                raise ValueError(
+                    f"{path}: Snakemake can't use a path with braces, and only genotype paths may "
+                    "have {chrom}. Rename it, or link to it"
+                )
+        return self
 
     @model_validator(mode="after")
     def _analyses_fit(self) -> Self:

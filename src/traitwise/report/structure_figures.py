@@ -39,6 +39,8 @@ def sample_qc_figure(samples: pd.DataFrame) -> Figure:
         axes[0], samples["missing_rate"].to_numpy(), samples["heterozygosity"].to_numpy(), groups
     )
     axes[0].set(xlabel="Share of missing calls", ylabel="Heterozygosity")
+    widest = max(samples["missing_rate"].fillna(0).max(), 0.01)
+    axes[0].set_xlim(-0.04 * widest, 1.05 * widest)
     if with_x:
         known = samples.dropna(subset="x_inbreeding")
         bins = np.histogram_bin_edges(known["x_inbreeding"], 60)

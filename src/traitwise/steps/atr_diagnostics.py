@@ -9,6 +9,7 @@ from traitwise.findings import Exhibit, Findings
 from traitwise.io.output import read_tsv, write_tsv
 from traitwise.io.results import VARIANT_COLUMNS, read_results
 from traitwise.stats.atr import shortcut_neg_log10_p
+from traitwise.steps.clumps import place_labels
 
 CITATION = (
     "Yajnik P, Boehnke M (2020). Power loss due to testing association between covariate adjusted "
@@ -75,14 +76,14 @@ def shortcut_loci(table: pd.DataFrame, clumps: pd.DataFrame) -> pd.DataFrame:
     by_chromosome = hits.groupby("chromosome", observed=True).indices
     position = hits["base_pair_location"].to_numpy()
     ids, effect, other = (hits[name].to_numpy() for name in ("marker_id", *VARIANT_COLUMNS[2:4]))
-    leads, best = [], []
+    places, leads, best = place_labels(hits).to_numpy(), [], []
     for locus in clumps.to_dict("records"):
         rows = by_chromosome[locus["chromosome"]]
         rows = rows[slice(*np.searchsorted(position[rows], [locus["start"], locus["end"] + 1]))]
         is_lead = position[rows] == locus["base_pair_location"]
         is_lead &= (effect[rows] == locus["effect_allele"]) & (other[rows] == locus["other_allele"])
         members = set(locus["members"].split(",")) if isinstance(locus["members"], str) else set()
-        is_member = np.array([name in members for name in ids[rows]])
+        is_member = np.array([ids[row] in members or places[row] in members for row in rows])
         leads.append(rows[is_lead][0])
         best.append(shortcut[rows[is_lead | is_member]].max())
     return hits.iloc[leads].assign(**{_ATR_LOG_P: np.array(best, float)})

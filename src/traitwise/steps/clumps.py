@@ -21,6 +21,13 @@ def lead_r_squared(
     return np.concatenate([squared_correlations(first, genotypes.read(b, samples)) for b in blocks])
 
 
+def place_labels(variants: pd.DataFrame) -> pd.Series:
+    """chromosome:position:REF:ALT, for variants whose ID doesn't tell them apart."""
+    names = ("chromosome", "base_pair_location", "other_allele", "effect_allele")
+    first, *rest = (variants[name].astype(str) for name in names)
+    return first.str.cat(rest, sep=":")
+
+
 def write_clumps(
     hits: pd.DataFrame, genotypes: Genotypes, samples: np.ndarray, config: Clumping, path: Path
 ) -> None:
@@ -39,7 +46,8 @@ def write_clumps(
     )
     leads = [found.lead for found in clumps]
     spans = [np.r_[found.lead, found.members] for found in clumps]
-    ids = hits["marker_id"].to_numpy()
+    unclear = hits["marker_id"].duplicated(keep=False) | hits["marker_id"].str.contains(r"^\.$|,")
+    ids = hits["marker_id"].mask(unclear, place_labels(hits)).to_numpy()
     table = hits.iloc[leads].reindex(columns=list(LEADING_COLUMNS))
     table["p_value"] = p_value_text(log_p[leads]).to_pylist()
     table["start"] = [position[span].min() for span in spans]
