@@ -1,4 +1,4 @@
-# The demo: every method, on a cohort that is simulated into demo/ on first use.
+# The demo: every method but atr_recover, on a cohort that is simulated into demo/ on first use.
 # A config of your own replaces this one whole; `traitwise init DIR` writes one to start from.
 
 genotypes:

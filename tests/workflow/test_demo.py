@@ -1,4 +1,4 @@
-"""The demo, started as in a checkout: every method runs, and finds what was planted."""
+"""The demo, started as in a checkout: every analysis runs, and finds what was planted."""
 
 import subprocess
 

@@ -31,7 +31,7 @@ def add_parsers(commands: Any) -> None:
     )
     run.set_defaults(run=lambda options: _run(options.config, options.snakemake))
 
-    demo = commands.add_parser("demo", help="simulate a small cohort and run every analysis")
+    demo = commands.add_parser("demo", help="simulate a small cohort and run the methods on it")
     demo.add_argument("folder", type=Path, help="where to put the data, config and results")
     demo.add_argument("snakemake", nargs=argparse.REMAINDER, help="Snakemake's options")
     demo.set_defaults(run=_demo)

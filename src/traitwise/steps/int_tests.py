@@ -56,9 +56,10 @@ def _describe(found: Findings, fitted: IntModel, settings: IntAnalysis, missing:
     *others, last = (_TEST_NAMES[test] for test in fitted.tests)
     tests = f"{', '.join(others)} and {last}" if others else last
     handling = "replaced by the variant's mean" if missing == "mean" else "left out of each test"
+    offset = "" if fitted.tests == ("uat",) else f", with a rank offset of {settings.offset:g}"
     found.methods = (
         f"Variants were tested for association with {', '.join(settings.traits)} under "
-        f"{settings.coding} coding, by {tests} (McCaw et al. 2020), with a rank offset of "
-        f"{settings.offset:g}. Missing genotype calls were {handling}."
+        f"{settings.coding} coding, by {tests} (McCaw et al. 2020){offset}. "
+        f"Missing genotype calls were {handling}."
     )
     found.citations.append(CITATION)
