@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from traitwise import __version__
 from traitwise.config.base import Analysis
@@ -15,6 +16,9 @@ from traitwise.config.genotypes import GenotypeFiles
 from traitwise.config.study import StudyConfig
 from traitwise.io.output import write_text
 from traitwise.names import safe_name
+
+if TYPE_CHECKING:
+    from traitwise.io.genotypes import Survey
 
 JOB_SECONDS = 300
 """The core-seconds of work that a chunk aims at: far above a job's start-up."""
@@ -41,19 +45,22 @@ class GenotypeSet:
 
 
 class Plan:
-    def __init__(self, config: StudyConfig) -> None:
+    def __init__(self, config: StudyConfig, surveyed: "Survey | None" = None) -> None:
+        """`surveyed` is the main genotypes' survey, if the checks have just made it."""
         self.config = config
         self.results = config.results.as_posix()
         self.work = f"{self.results}/work"
         self.analyses = {safe_name(name): analysis for name, analysis in config.analyses.items()}
         """By folder name, which is the rules' `analysis` wildcard."""
         self.names = {safe_name(name): name for name in config.analyses}
-        self.sets = {"main": self._measure("main", config.genotypes)}
+        self.sets = {"main": self._measure("main", config.genotypes, surveyed)}
         if config.structure.genotypes:
             self.sets["structure"] = self._measure("structure", config.structure.genotypes)
         self.n_samples, self.n_variants = self.sets["main"].n_samples, self.sets["main"].n_variants
 
-    def _measure(self, name: str, files: GenotypeFiles) -> GenotypeSet:
+    def _measure(
+        self, name: str, files: GenotypeFiles, found: "Survey | None" = None
+    ) -> GenotypeSet:
         """Cached, since on a cluster every job reads the Snakefile again."""
         path, settings = Path(self.work, f"survey.{name}.json"), files.model_dump_json()
         try:
@@ -65,7 +72,7 @@ class Plan:
             pass
         from traitwise.io.genotypes import survey
 
-        found = survey(files)
+        found = found or survey(files)
         measured = GenotypeSet(
             [str(file) for file in found.files],
             [str(file) for file in found.every_file],

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from traitwise.config.document import read_document
 from traitwise.config.load import load_config, parse_config
@@ -12,6 +12,9 @@ from traitwise.config.study import StudyConfig
 from traitwise.findings import Findings
 from traitwise.io.output import atomic, write_text
 from traitwise.plan import Plan, stamp
+
+if TYPE_CHECKING:
+    from traitwise.checks.run import CheckReport
 
 DEMO_CONFIG = "config/config.yaml"
 DEMO_FOLDER = Path("demo")
@@ -91,16 +94,17 @@ def checked_plan(config: StudyConfig) -> Plan:
     for warning in report.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     report.raise_problems()
-    return record_checked(config, report.public_warnings())
+    return record_checked(config, report)
 
 
-def record_checked(config: StudyConfig, warnings: list[str]) -> Plan:
-    plan = Plan(config)
-    Findings(warnings=warnings, data={"inputs": _input_stamp(plan)}).write(check_findings(config))
+def record_checked(config: StudyConfig, report: "CheckReport") -> Plan:
+    plan = Plan(config, report.survey)
+    passed = Findings(warnings=report.public_warnings(), data={"inputs": _input_stamp(plan)})
+    passed.write(check_findings(config))
     return plan
 
 
 def _input_stamp(plan: Plan) -> str:
     genotypes = [Path(file) for known in plan.sets.values() for file in known.every_file]
-    patterns = [path for path in plan.config.files() if "{chrom}" in str(path)]
-    return stamp("", genotypes + [path for path in plan.config.files() if path not in patterns])
+    others = [path for path in plan.config.files() if "{chrom}" not in str(path)]
+    return stamp("", genotypes + others)

@@ -47,7 +47,7 @@ def _check(options: argparse.Namespace) -> int:
     print(report.text())
     if report.problems:
         return 1
-    record_checked(config, report.public_warnings())
+    record_checked(config, report)
     command = _snakemake(config, ["--dry-run", "--forceall", "--quiet", "rules", "--nolock"])
     plan = subprocess.run(command, capture_output=True, text=True, env=_environment())
     counts = re.search(r"^job +count.*?^total +\d+", plan.stdout + plan.stderr, re.M | re.S)

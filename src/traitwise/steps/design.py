@@ -30,10 +30,6 @@ class Design:
     imputed: tuple[str, ...] = ()
 
     @property
-    def iids(self) -> np.ndarray:
-        return self.samples["IID"].to_numpy()
-
-    @property
     def complete(self) -> np.ndarray:
         """Who has every covariate."""
         return ~np.isnan(self.covariates).any(axis=1)
@@ -112,8 +108,8 @@ def _load_pcs(sources: DesignSources, samples: pd.DataFrame) -> pd.DataFrame:
 
 def _aligned(table: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
     """The rows of one of our own tables, in the order of `samples`."""
-    keys = ["FID", "IID"] if "FID" in table and not samples["IID"].is_unique else ["IID"]
-    keys = ["FID", "IID"] if "FID" in table and not table["IID"].is_unique else keys
+    repeats = not (samples["IID"].is_unique and table["IID"].is_unique)
+    keys = ["FID", "IID"] if repeats and "FID" in table else ["IID"]
     return samples[keys].merge(table, how="left", on=keys, validate="one_to_one")
 
 
