@@ -13,7 +13,6 @@ from traitwise.errors import InputError
 from traitwise.io.sample_ids import without_ids
 from traitwise.io.sample_tables import (
     SampleTable,
-    count_values,
     read_id_list,
     read_sample_table,
     withdrawn,
@@ -245,8 +244,8 @@ def test_every_bad_column_is_reported(write):
 
 def test_values_are_counted(write):
     path = write("FID,IID,x,y\nc,c,1,text\na,a,NA,-9\n")
-    assert count_values(path, ABC).tolist() == [1, 0, 2]
-    assert count_values(path, ABC, ["y"], missing_codes=["-9"]).tolist() == [0, 0, 1]
+    assert SampleTable(path).count_values(ABC, None, None).tolist() == [1, 0, 2]
+    assert SampleTable(path).count_values(ABC, ["y"], ["-9"]).tolist() == [0, 0, 1]
 
 
 @pytest.mark.parametrize(

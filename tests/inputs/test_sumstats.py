@@ -92,12 +92,6 @@ def test_a_stated_effect_allele_outranks_a_convention(source):
     assert harmonise(read_sumstats(source(text)), VARIANTS).table["beta"].to_dict() == {10: -1}
 
 
-def test_z_scores_serve_where_effects_are_not_needed(source):
-    text = "MarkerName Allele1 Allele2 Weight Zscore\nrs1 a g 900 2\n"
-    table = harmonise(read_sumstats(source(text), need_effects=False), VARIANTS).table
-    assert table.loc[10, ["z", "n"]].tolist() == [-2, 900]
-
-
 def test_tiny_and_zero_p_values(source):
     rows = "rs1 A 1 NA 2.5e-2134\nrs2 A 4 0.1 0\nrs3 A 1 NA 3E-322\nrs4 A -1.959963985 NA 0.05\n"
     table = read_sumstats(source("snp ea beta se p\n" + rows)).table

@@ -42,8 +42,14 @@ def read(tmp_path):
         {"p": stats.chi2.sf((BETA / SE) ** 2 / 1.15, 1)},
         {"z": abs(BETA / SE)},
         {"beta": 30 * abs(BETA), "se": 30 * SE},
+        {"OR": np.exp(BETA).round(2), "neg_log_10_p_value": -np.log10(P).round(1)},
+        {"OR": np.nan, "neg_log_10_p_value": np.nan},
+        {"OR": "1.1 (1.0-1.2)", "neg_log_10_p_value": -np.log10(P), "p": "<1"},
     ],
-    ids=["exact", "rounded", "odds", "t", "capped", "genomic control", "unsigned z", "raising"],
+    ids=[
+        *("exact", "rounded", "odds", "t", "capped", "genomic control", "unsigned z", "raising"),
+        *("two of each", "empty second columns", "text in second columns"),
+    ],
 )
 def test_sound_files_draw_no_complaint(read, changes):
     found = read(**changes)
@@ -61,6 +67,12 @@ def test_sound_files_draw_no_complaint(read, changes):
         ({"se": 3.92 * SE}, "disagree"),
         ({"p": P[::-1]}, "disagree"),
         ({"z": -BETA / SE, "p": None}, "disagree"),
+        ({"OR": np.exp(-BETA)}, "'beta', 'OR', 'se' and 'p' disagree"),
+        ({"OR": np.exp(-BETA), "se": None}, "'beta' and 'OR' often point in opposite directions"),
+        ({"OR": np.exp(BETA[::-1])}, "'beta'.* 'OR'"),
+        ({"neg_log_10_p_value": -np.log10(P), "p": P[::-1]}, "disagree"),
+        ({"neg_log_10_p_value": -np.log10(P[::-1]), "se": None}, "disagree"),
+        ({"neg_log_10_p_value": np.nan, "p": P[::-1]}, "disagree"),
     ],
 )
 def test_a_file_that_contradicts_itself_is_refused(read, changes, message):
@@ -80,6 +92,7 @@ def test_the_advice_on_odds_ratios_works(read):
     ("changes", "key"),
     [
         ({"p": np.log(P)}, "ln_p_value"),
+        ({"neg_log_10_p_value": np.nan, "p": np.log(P)}, "ln_p_value"),
         ({"p": np.log10(P)}, "log_10_p_value"),
         ({"p": -np.log10(P)}, "neg_log_10_p_value"),
         ({"p": None, "neg_log_10_p_value": -np.log(P)}, "neg_ln_p_value"),
@@ -101,6 +114,36 @@ def test_single_rows_that_contradict_themselves(read):
     assert set(range(400)) - set(found.table.index - 2) == {3, 7}
     assert "on 3 rows" in found.warnings[0] and "line 5" in found.warnings[0]
     assert len(read(weights=True, beta=beta, p=p).table) == 400
+
+
+def test_beta_and_an_odds_ratio_are_held_against_each_other(read):
+    linear = read(OR=np.exp(11 * BETA))
+    assert ["'beta' and 'OR' are not on one scale" in text for text in linear.warnings] == [True]
+    assert not read({"columns": {"beta": "beta"}}, OR=np.exp(-BETA)).warnings
+    strongest = np.argmin(P)
+    found = read(OR=np.exp(np.where(np.arange(400) == strongest, -BETA, BETA)))
+    assert set(range(400)) - set(found.table.index - 2) == {strongest}
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "keys"),
+    [
+        (
+            "chr pos ref alt beta_AFR beta_EUR low_confidence_AFR low_confidence_EUR",
+            "1 {} A G 1 0.1 true {}",
+            {"group": "EUR"},
+        ),
+        ("variant minor_allele beta tstat low_confidence_variant", "1:{}:A:G G 0.1 1 {}", {}),
+    ],
+    ids=["Pan-UKB", "Neale lab"],
+)
+def test_rows_of_low_confidence_are_left_out_and_counted(tmp_path, header, row, keys):
+    rows = [row.format(*cells) for cells in enumerate(["false", "true", "NA"], 1)]
+    (path := tmp_path / "s.tsv").write_text("\n".join([header, *rows, ""]).replace(" ", "\t"))
+    found = read_sumstats(Sumstats(path=path, **keys))
+    assert found.table["base_pair_location"].tolist() == [1, 3]
+    assert [("low confidence" in why, n) for why, n in found.dropped.items()] == [(True, 1)]
+    assert len(read_sumstats(Sumstats(path=path, keep_low_confidence=True, **keys)).table) == 3
 
 
 def test_shrunken_weights_are_used(read):

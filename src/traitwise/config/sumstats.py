@@ -52,6 +52,9 @@ class Sumstats(Section):
         description="Use a file or rows whose effects, standard errors and p-values contradict "
         "each other, with a warning.",
     )
+    keep_low_confidence: bool = Field(
+        False, description="Use the rows that Pan-UKB or the Neale lab flag as of low confidence."
+    )
     missing_codes: Codes | None = Field(
         None, description="Values that mean missing, on top of `NA`, `NaN`, `.` and empty."
     )

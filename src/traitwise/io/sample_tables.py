@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from traitwise.config import base
+from traitwise.config.structure import Pca
 from traitwise.errors import InputError
 from traitwise.io.id_lists import read_id_list, withdrawn
 from traitwise.io.sample_ids import (
@@ -22,7 +24,7 @@ from traitwise.io.sample_values import typed_column
 from traitwise.io.tables import MissingCodes, Table
 from traitwise.io.tables.layout import name_key
 
-__all__ = ["SampleTable", "count_values", "read_id_list", "read_sample_table", "withdrawn"]
+__all__ = ["SampleTable", "read_id_list", "read_sample_table", "withdrawn"]
 
 _NOT_VALUES = {name_key(name) for name in (*IID_NAMES, *FID_NAMES, "SID", "PAT", "MAT", "")}
 
@@ -97,6 +99,7 @@ class SampleTable:
     def count_values(
         self, samples: pd.DataFrame, columns: Sequence[str] | None, missing_codes: MissingCodes
     ) -> NDArray[np.int64]:
+        """How many of the columns each sample has a value in, without holding the table."""
         names = self.value_names if columns is None else columns
         stored = [self._aliases.get(name, name) for name in names]
         counts = self._table.count_present(stored, missing_codes)
@@ -156,16 +159,37 @@ def read_sample_table(
     return read.values
 
 
-def count_values(
-    path: Path | str,
-    samples: pd.DataFrame,
-    columns: Sequence[str] | None = None,
-    *,
-    missing_codes: MissingCodes = None,
-    id_column: str | None = None,
-) -> NDArray[np.int64]:
-    """How many of the columns each sample has a value in, without holding the table."""
-    return SampleTable(path, id_column).count_values(samples, columns, missing_codes)
+def read_numbers(
+    section: base.SampleTable | Pca, samples: pd.DataFrame, columns: Iterable[str] | None, key: str
+) -> pd.DataFrame:
+    """Columns of a config's table that may not be text. `key` is where the config names them."""
+    path, options = section.path, section.model_dump(include={"missing_codes", "id_column"})
+    assert path is not None
+    return require_numbers(read_sample_table(path, samples, columns, **options), path, key)
+
+
+def require_numbers(table: pd.DataFrame, path: Path, key: str) -> pd.DataFrame:
+    for name in table.select_dtypes("category"):
+        raise InputError(f"{path}: column {name!r} is text, and must be numbers ({key}).")
+    return table
+
+
+def with_indicators(table: pd.DataFrame) -> pd.DataFrame:
+    """Numbers only: each category in use but a column's first is an indicator, `column=level`."""
+    columns = [table.iloc[:, :0]]
+    for name, column in table.items():
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            columns.append(column.to_frame())
+            continue
+        column = column.cat.remove_unused_categories()
+        levels, codes = list(column.cat.categories) or [""], column.cat.codes.to_numpy()[:, None]
+        # A single level still says who is missing; the rank decision drops it later.
+        wanted = np.arange(min(1, len(levels) - 1), len(levels))
+        names = [f"{name}={levels[level]}" for level in wanted]
+        columns.append(
+            pd.DataFrame(np.where(codes < 0, np.nan, codes == wanted), table.index, names)
+        )
+    return pd.concat(columns, axis=1)
 
 
 def counts_rows(ids: pd.Series) -> bool:

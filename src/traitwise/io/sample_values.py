@@ -33,17 +33,17 @@ def typed_column(
 
     Labels that look alike add to `warnings`.
     """
-    text = present_text(frame[column], missing_codes)
     if not categorical:
         try:
             values = numeric(frame, column, missing_codes, path)
         except InputError:
-            if _mostly_numbers(text):
+            if _mostly_numbers(present_text(frame[column], missing_codes)):
                 raise
         else:
             if not _declared_real(missing_codes):
                 _refuse_stray_codes(frame, column, values, path)
             return values
+    text = present_text(frame[column], missing_codes)
     if not _declared_real(missing_codes):
         _refuse_codes_among_levels(frame, column, text, path, missing_codes)
     labels, notes = merge_spellings(_labels(text, missing_codes))

@@ -5,6 +5,8 @@ printed digits it gives a range, and a row's gap is the distance between its ran
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations, product, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from traitwise.errors import InputError
 from traitwise.io.sumstats import formats, scoring
 from traitwise.io.sumstats.mapping import ColumnMapping
 from traitwise.io.sumstats.statistics import P_SCALES, Floats, field, size_of_z
+from traitwise.io.tables import MISSING
 
 CONTRADICTORY = "effect, standard error and p-value contradict each other"
 _KEEP = "sumstats.keep_inconsistent: true"
@@ -88,9 +91,11 @@ class RowTally:
 
 def settle_p_scale(start: pd.DataFrame, mapping: ColumnMapping) -> tuple[ColumnMapping, list[str]]:
     """Read the p-values on another scale if the statistics show that they are on it."""
-    declared = mapping.p_field
-    if declared is None or gaps(start, mapping).typical() < 0.05:
+    if not mapping.p_fields or gaps(start, mapping).typical() < 0.05:
         return mapping, []
+    declared = min(
+        mapping.p_fields, key=lambda name: start[mapping.columns[name]].isin(MISSING).sum()
+    )
     values, column = field(start, mapping, declared), mapping.columns[declared]
     for name, scale in P_SCALES.items():
         if name == declared or ((values < scale.low) | (values > scale.high)).any():
@@ -120,6 +125,9 @@ def judge_file(start: pd.DataFrame, mapping: ColumnMapping, weights: bool) -> li
             f"differ by {gap:.0%} or more. Check that they are of one test, and that the p-values "
             "are two-sided (sumstats.columns)."
         )
+    if not certain and mapping.second_effect:
+        doubt, certain = _two_effects(start, mapping, mapping.second_effect)
+        finding = f"{finding} {doubt}".strip()
     is_score = mapping.format == formats.PGS_CATALOG
     if not finding and is_score and scoring.has_unlogged_ratios(start, mapping):
         finding = (
@@ -157,45 +165,85 @@ def _wrong_scale(start: pd.DataFrame, mapping: ColumnMapping) -> tuple[str, bool
     ), certain
 
 
+def _two_effects(start: pd.DataFrame, mapping: ColumnMapping, second: str) -> tuple[str, bool]:
+    """Whether `beta` is not the odds ratio's logarithm, and whether even their signs differ."""
+    first = "odds_ratio" if mapping.odds_ratios else "beta"
+    one, other = (_effect_bounds(start, mapping, name, rounded=True) for name in (first, second))
+    gap, size = _distance(_magnitudes(one), _magnitudes(other))
+    telling = size > 0
+    if telling.sum() < _ENOUGH:
+        return "", False
+    opposed = _opposed(one, other)[telling].mean() > 0.1
+    if not opposed and np.median(gap[telling] / size[telling]) < 0.1:
+        return "", False
+    used, unused = mapping.columns[first], mapping.columns[second]
+    how = "often point in opposite directions" if opposed else "are not on one scale"
+    return (
+        f"columns '{used}' and '{unused}' {how}, though beta should be the odds ratio's logarithm. "
+        f"'{used}' would be used. Name the right one (sumstats.columns.beta or odds_ratio)."
+    ), bool(opposed)
+
+
 def _compared(mapping: ColumnMapping) -> str:
-    fields = ("beta", "odds_ratio", "standard_error", "z", mapping.p_field)
+    fields = ("beta", "odds_ratio", mapping.second_effect, "standard_error", "z", *mapping.p_fields)
     *most, last = (f"'{mapping.columns[name]}'" for name in fields if name in mapping.columns)
     return f"columns {', '.join(most)} and {last}"
 
 
-def _gaps(chunk: pd.DataFrame, mapping: ColumnMapping, signed: bool, rounded: bool) -> Gaps:
-    def bounds(name: str) -> Floats:
-        slack = _half_last_digit(chunk, mapping, name) if rounded else np.zeros(len(chunk))
+def _bounds(chunk: pd.DataFrame, mapping: ColumnMapping, name: str, rounded: bool) -> Floats:
+    slack = _half_last_digit(chunk, mapping, name) if rounded else np.zeros(len(chunk))
+    try:
         return field(chunk, mapping, name) + np.outer([-1, 1], slack)
+    except InputError:
+        # Text such as "<1e-300" does no harm in a column that is only compared.
+        if name not in (mapping.second_effect, *mapping.p_fields[1:]):
+            raise
+        return np.full((2, len(chunk)), np.nan)
 
+
+def _effect_bounds(chunk: pd.DataFrame, mapping: ColumnMapping, name: str, rounded: bool) -> Floats:
+    bounds = _bounds(chunk, mapping, name, rounded)
+    with np.errstate(divide="ignore"):
+        return np.log(bounds.clip(0)) if name in ("odds_ratio", "second_odds_ratio") else bounds
+
+
+def _opposed(first: Floats, second: Floats) -> np.ndarray:
+    return (first[1] < 0) & (second[0] > 0) | (first[0] > 0) & (second[1] < 0)
+
+
+def _gaps(chunk: pd.DataFrame, mapping: ColumnMapping, signed: bool, rounded: bool) -> Gaps:
+    bounds = partial(_bounds, chunk, mapping, rounded=rounded)
+    effect = partial(_effect_bounds, chunk, mapping, rounded=rounded)
     with np.errstate(all="ignore"):
-        beta = np.log(bounds("odds_ratio").clip(0)) if mapping.odds_ratios else bounds("beta")
+        beta = effect("odds_ratio" if mapping.odds_ratios else "beta")
         error, z = bounds("standard_error"), bounds("z")
         error[:, error[1] <= 0] = np.nan
         sizes = [_magnitudes(beta) / error.clip(0)[::-1], _magnitudes(z)]
         apart = [_distance(*sizes)]
         if signed:
-            opposed = (z[1] < 0) & (beta[0] > 0) | (z[0] > 0) & (beta[1] < 0)
-            apart.append(np.stack([opposed * sizes[1][0], sizes[1][0]]))
-        if mapping.p_field:
-            from_p = _sizes_from_p(mapping, bounds(mapping.p_field))
-            freedom = np.nan_to_num(field(chunk, mapping, "n") / 2, nan=_LEAST_FREEDOM).clip(1)
-            for least, most in sizes:
-                as_normal = np.sqrt((freedom - 0.5) * np.log1p(least**2 / freedom))
-                apart.append(_distance(np.stack([as_normal, most]), from_p))
+            apart.append(np.stack([_opposed(z, beta) * sizes[1][0], sizes[1][0]]))
+        if mapping.second_effect:
+            opposed = _opposed(effect(mapping.second_effect), beta)
+            apart.append(np.where(opposed, sizes[0][[0, 0]], np.nan))
+        from_p = [_sizes_from_p(name, bounds(name)) for name in mapping.p_fields]
+        apart += starmap(_distance, combinations(from_p, 2))
+        freedom = np.nan_to_num(field(chunk, mapping, "n") / 2, nan=_LEAST_FREEDOM).clip(1)
+        for (least, most), implied in product(sizes, from_p):
+            as_normal = np.sqrt((freedom - 0.5) * np.log1p(least**2 / freedom))
+            apart.append(_distance(np.stack([as_normal, most]), implied))
     stacked = np.stack(apart)
     widest = np.nan_to_num(stacked[:, 0], nan=-1).argmax(axis=0)
     return Gaps(*stacked[widest, :, np.arange(len(chunk))].T)
 
 
-def _sizes_from_p(mapping: ColumnMapping, bounds: Floats) -> Floats:
-    scale = P_SCALES[str(mapping.p_field)]
+def _sizes_from_p(name: str, bounds: Floats) -> Floats:
+    scale = P_SCALES[name]
     neg_log_p = np.sort(scale.to_neg_log10(bounds.clip(scale.low, scale.high)), axis=0)
-    neg_log_p[0] = neg_log_p[0].clip(max=_CAPPED) if mapping.p_field == "p_value" else neg_log_p[0]
+    neg_log_p[0] = neg_log_p[0].clip(max=_CAPPED) if name == "p_value" else neg_log_p[0]
     neg_log_p[1, (neg_log_p[1] >= _CAPPED) & (neg_log_p[0] < 325)] = np.inf
     # A p-value of 0 says only that it is small, and one out of range is another check's matter.
     centre = bounds.mean(axis=0)
-    neg_log_p[0, (centre == 0) & (mapping.p_field == "p_value")] = 0
+    neg_log_p[0, (centre == 0) & (name == "p_value")] = 0
     neg_log_p[:, (centre < scale.low) | (centre > scale.high)] = np.nan
     return size_of_z(neg_log_p)
 

@@ -8,6 +8,8 @@ means either name, the first being preferred. Beside the fields that the config 
     variant                chr:pos:ref:alt, with alt the effect allele
     minor_allele, minor_frequency, n_cases, n_controls
     test                   only rows that say ADD are used
+    low_confidence         the study's own flag of an unreliable row
+    second_beta, second_odds_ratio   where a file has both, the one that is only compared
     spare_odds_ratio, inferred_other_allele and SCORING_COLUMNS, which scoring.py reads
 """
 
@@ -151,6 +153,7 @@ FORMATS = (
         minor_allele="minor_allele",
         minor_frequency="minor_AF",
         n="n_complete_samples",
+        low_confidence="low_confidence_variant",
     ),
     _format(
         "FinnGen",
@@ -172,6 +175,7 @@ FORMATS = (
         effect_allele_frequency="af_{group}|af_controls_{group}",
         p_value="pval_{group}",
         neg_log_10_p_value="neglog10_pval_{group}",
+        low_confidence="low_confidence_{group}",
     ),
     _format(
         "GLGC",

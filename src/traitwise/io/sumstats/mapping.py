@@ -47,8 +47,13 @@ class ColumnMapping:
         return float(cases / (cases + controls)) if cases else None
 
     @property
-    def p_field(self) -> str | None:
-        return next((name for name in formats.P_FIELDS if name in self.columns), None)
+    def p_fields(self) -> list[str]:
+        """The preferred one first."""
+        return [name for name in formats.P_FIELDS if name in self.columns]
+
+    @property
+    def second_effect(self) -> str | None:
+        return next((f for f in ("second_beta", "second_odds_ratio") if f in self.columns), None)
 
     def has(self, field: str) -> bool:
         """Whether the file gives the field, or what it takes to work it out."""
@@ -85,7 +90,7 @@ def as_source(source: Sumstats | Path | str) -> Sumstats:
     return source if isinstance(source, Sumstats) else Sumstats(path=Path(source))
 
 
-def inspect_sumstats(source: Sumstats | Path | str, *, need_effects: bool = True) -> ColumnMapping:
+def inspect_sumstats(source: Sumstats | Path | str) -> ColumnMapping:
     """Recognise the format from the header and first rows, and apply the config's overrides."""
     source = as_source(source)
     overrides = source.columns.model_dump(exclude_none=True)
@@ -111,7 +116,7 @@ def inspect_sumstats(source: Sumstats | Path | str, *, need_effects: bool = True
         columns["spare_odds_ratio"] = columns.pop("odds_ratio")  # for rows without a weight
     _choose_effect(table, columns)
     mapping = ColumnMapping(source, known.name, columns, table, vcf_trait)
-    if problems := list(_gaps(mapping, need_effects)):
+    if problems := list(_gaps(mapping)):
         listing = f"The columns are {examples(table.names, 20)}."
         raise InputError(f"{source.path}: {' '.join(problems)} {listing}")
     return mapping
@@ -176,22 +181,25 @@ def _follow_effect_allele(
 
 
 def _choose_effect(table: Table, columns: dict[str, str]) -> None:
-    """The GWAS Catalog writes both columns and leaves one empty."""
+    """The GWAS Catalog writes both columns and leaves one empty. Two filled ones are compared."""
     if "beta" in columns and "odds_ratio" in columns:
         both = [columns["beta"], columns["odds_ratio"]]
         first = next(table.chunks(both), pd.DataFrame(columns=both))
         betas, ratios = ((~first[name].isin(MISSING)).sum() for name in both)
-        del columns["beta" if ratios > betas else "odds_ratio"]
+        unused = "beta" if ratios > betas else "odds_ratio"
+        column = columns.pop(unused)
+        if min(betas, ratios):
+            columns[f"second_{unused}"] = column
 
 
-def _gaps(mapping: ColumnMapping, need_effects: bool) -> Iterator[str]:
+def _gaps(mapping: ColumnMapping) -> Iterator[str]:
     columns = mapping.columns
     if not mapping.has("effect_allele"):
         yield (
             "it isn't clear which allele the effects are of, and that is never guessed. Look it "
             "up in the study's notes (sumstats.columns.effect_allele and other_allele)."
         )
-    if not mapping.has("beta") and (need_effects or "z" not in columns):
+    if not mapping.has("beta"):
         scheme = " (METAL's sample-size scheme gives only Z-scores)" * (mapping.format == "METAL")
         yield f"there are no effect sizes{scheme}. Name them (sumstats.columns.beta or odds_ratio)."
     located = {"chromosome", "base_pair_location"} <= set(columns) or "variant" in columns

@@ -17,10 +17,11 @@ from traitwise.io.results import is_thinned
 from traitwise.io.sumstats import consistency, formats, scoring
 from traitwise.io.sumstats.alleles import NOT_GENOTYPED
 from traitwise.io.sumstats.mapping import ColumnMapping, inspect_sumstats
-from traitwise.io.sumstats.statistics import bounded, statistics
+from traitwise.io.sumstats.statistics import bounded, flag, statistics
 from traitwise.io.tables import MISSING
 from traitwise.io.tables.numbers import cell_error
 
+_LOW_CONFIDENCE = "flagged as of low confidence (sumstats.keep_low_confidence)"
 _LOCUS = r"^(?P<chromosome>[^:]+):(?P<position>[0-9]{1,12})"
 _VARIANT = _LOCUS + r"[:_](?P<ref>[^:_]+)[:_](?P<alt>[^:_]+)$"
 _CHROMOSOME = r"(?i:chr)?(?:[0-9]+|0?[XYM]|MT|XY|PAR[12])"
@@ -43,7 +44,6 @@ class SummaryStatistics:
 def read_sumstats(
     source: Sumstats | Path | str,
     *,
-    need_effects: bool = True,
     within: pd.DataFrame | None = None,
     first_rows: bool = False,
     weights: bool = False,
@@ -54,7 +54,7 @@ def read_sumstats(
     with them are counted and let go. `first_rows` reads only the start of the file. `weights` says
     that the effects are those of a score: they may be non-additive, and need fit no p-value.
     """
-    mapping = inspect_sumstats(source, need_effects=need_effects)
+    mapping = inspect_sumstats(source)
     is_score = mapping.format == formats.PGS_CATALOG
     cohort = None
     if within is not None:
@@ -81,7 +81,9 @@ def read_sumstats(
         part = _scoring_rows(chunk, mapping, weights) if is_score else _standardise(chunk, mapping)
         names.update(part["chromosome"].unique())
         usable = np.ones(len(part), bool)
-        faults = _faults(part, need_effects, cohort) | {consistency.CONTRADICTORY: tally.add(chunk)}
+        faults = _faults(part, cohort) | {consistency.CONTRADICTORY: tally.add(chunk)}
+        if not mapping.source.keep_low_confidence:
+            faults[_LOW_CONFIDENCE] = flag(chunk, mapping, "low_confidence")
         for reason, bad in faults.items():
             dropped[reason] += int((bad & usable).sum())
             usable &= ~bad
@@ -127,13 +129,10 @@ def _scoring_rows(chunk: pd.DataFrame, mapping: ColumnMapping, weights: bool) ->
     return part
 
 
-def _faults(
-    part: pd.DataFrame, need_effects: bool, cohort: list[pd.Index] | None
-) -> dict[str, np.ndarray]:
-    estimated = part["beta"].notna() | (part["z"].notna() & (not need_effects))
+def _faults(part: pd.DataFrame, cohort: list[pd.Index] | None) -> dict[str, np.ndarray]:
     alleles = part["effect_allele"] + "/" + part["other_allele"]
     faults = {
-        "no estimate": ~estimated,
+        "no estimate": part["beta"].isna(),
         "several alternate alleles": alleles.str.contains(",", regex=False),
         "no effect allele": part["effect_allele"] == "",
         "no position or ID": (part["base_pair_location"] == 0) & (part["rsid"] == ""),

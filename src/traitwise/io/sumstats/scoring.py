@@ -15,7 +15,7 @@ import pandas as pd
 
 from traitwise.errors import InputError
 from traitwise.io.sumstats.mapping import ColumnMapping
-from traitwise.io.sumstats.statistics import Floats, bounded, field
+from traitwise.io.sumstats.statistics import Floats, bounded, field, flag
 from traitwise.io.tables import MISSING, examples
 from traitwise.io.tables.numbers import cell_error
 from traitwise.text_files import text_blocks
@@ -33,7 +33,7 @@ def refuse_compound_rows(chunk: pd.DataFrame, mapping: ColumnMapping) -> None:
     """Rows whose part in the score depends on more than one variant's dosage."""
     columns, path = mapping.columns, mapping.source.path
     for name in _SEVERAL_VARIANTS:
-        if (flagged := _flag(chunk, mapping, name)).any():
+        if (flagged := flag(chunk, mapping, name)).any():
             cause = f"marks a weight of several variants, which can't be scored here. {_INSTEAD}"
             raise cell_error(chunk, columns[name], flagged, path, cause)
     if name := columns.get("inclusion_criteria", ""):
@@ -130,18 +130,7 @@ def summed_repeats(table: pd.DataFrame) -> pd.DataFrame:
 
 def _model(chunk: pd.DataFrame, mapping: ColumnMapping, name: str) -> np.ndarray:
     """The Catalog's own calculator rewrites the two flags as one column, `effect_type`."""
-    flagged = _flag(chunk, mapping, f"is_{name}")
+    flagged = flag(chunk, mapping, f"is_{name}")
     if column := mapping.columns.get("effect_type"):
         return flagged | chunk[column].str.lower().isin([name, f"is_{name}"]).to_numpy()
     return flagged
-
-
-def _flag(chunk: pd.DataFrame, mapping: ColumnMapping, name: str) -> np.ndarray:
-    if (column := mapping.columns.get(name)) is None:
-        return np.zeros(len(chunk), bool)
-    cells = chunk[column].str.lower()
-    true = cells.isin(["true", "t", "1", "yes"]).to_numpy()
-    false = cells.isin(["false", "f", "0", "no"]) | chunk[column].isin(MISSING)
-    if (unclear := ~(true | false.to_numpy())).any():
-        raise cell_error(chunk, column, unclear, mapping.source.path, "is neither TRUE nor FALSE")
-    return true

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from traitwise.io.sumstats.mapping import ColumnMapping
-from traitwise.io.tables import numeric
+from traitwise.io.tables import MISSING, numeric
 from traitwise.io.tables.numbers import cell_error
 
 Floats = NDArray[np.float64]
@@ -72,6 +72,17 @@ def bounded(
     return values
 
 
+def flag(chunk: pd.DataFrame, mapping: ColumnMapping, name: str) -> np.ndarray:
+    if (column := mapping.columns.get(name)) is None:
+        return np.zeros(len(chunk), bool)
+    cells = chunk[column].str.lower()
+    true = cells.isin(["true", "t", "1", "yes"]).to_numpy()
+    false = cells.isin(["false", "f", "0", "no"]) | chunk[column].isin(MISSING)
+    if (unclear := ~(true | false.to_numpy())).any():
+        raise cell_error(chunk, column, unclear, mapping.source.path, "is neither TRUE nor FALSE")
+    return true
+
+
 def statistics(chunk: pd.DataFrame, mapping: ColumnMapping) -> dict[str, Floats]:
     standard_error = bounded(chunk, mapping, "standard_error", 0, np.inf)
     neg_log_p = _neg_log10_p(chunk, mapping)
@@ -113,7 +124,7 @@ def _finite(values: Floats) -> Floats:
 def _neg_log10_p(chunk: pd.DataFrame, mapping: ColumnMapping) -> Floats:
     """Infinite where the file says that p is 0."""
     neg_log_p = np.full(len(chunk), np.nan)
-    if (name := mapping.p_field) and name != "p_value":
+    if name := next((name for name in mapping.p_fields if name != "p_value"), None):
         _, low, high, to_neg_log10 = P_SCALES[name]
         neg_log_p = to_neg_log10(bounded(chunk, mapping, name, low, high))
     unknown = np.isnan(neg_log_p)

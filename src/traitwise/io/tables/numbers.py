@@ -1,6 +1,7 @@
 """Text cells to numbers, with an error that names the cell instead of a guess."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -46,9 +47,10 @@ def numeric(
     allow_infinite: bool = False,
 ) -> NDArray[np.float64]:
     """One column of `read_table` as float64, with NaN where it is missing."""
-    text = number_text(frame, column, missing_codes, path)
     try:
-        values = _floats(text)
+        values = _plain_numbers(frame, column)
+        if values is None:
+            values = _floats(text := number_text(frame, column, missing_codes, path))
     except pa.ArrowInvalid:
         readable = pc.match_substring_regex(text, f"{NUMBER}|{_INFINITY}")
         raise not_a_number(frame, column, ~_mask(readable, missing=True), path) from None
@@ -56,6 +58,17 @@ def numeric(
         raise not_a_number(frame, column, np.isinf(values), path)
     values[np.isin(values, numeric_codes(missing_codes))] = np.nan
     return values
+
+
+def _plain_numbers(frame: pd.DataFrame, column: str) -> NDArray[np.float64] | None:
+    """A column in which every cell is a finite number as it stands needs no closer look."""
+    if not frame.attrs.get("decimal_comma"):
+        text = pa.array(frame[column], pa.large_string())
+        with suppress(pa.ArrowInvalid):
+            _floats(text[:1000])  # most columns that fail do so early
+            if np.isfinite(values := _floats(text)).all():
+                return values
+    return None
 
 
 def numeric_matrix(
