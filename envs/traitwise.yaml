@@ -27,4 +27,5 @@ dependencies:
   - pip
   - pip:
       - deflate>=0.8
+      - isal>=1.7
       - pgenlib>=0.93

@@ -105,28 +105,28 @@ def require_version(path: Path, found: object, expected: object) -> None:
 
 
 def save_state(state: object, path: Path) -> None:
-    """Store an object for a later job: plain data as NPZ, and anything else, as a model, pickled.
-
-    A pickle is only a cache, which is rebuilt whenever the code that made it changes.
-    """
+    """Store plain data for a later job, as NPZ. Anything else is a TypeError."""
     from traitwise.io.records import write_record
 
     with atomic(path) as partial, partial.open("wb") as handle:
-        if not write_record(state, handle, STATE_VERSION):
-            handle.write(_PICKLED)
-            pickle.dump(state, handle, protocol=5)
+        write_record(state, handle, STATE_VERSION)
+
+
+def cache_model(model: object, path: Path) -> None:
+    """Pickle what is quick to build again, as it is whenever its code changes."""
+    with atomic(path) as partial, partial.open("wb") as handle:
+        handle.write(_PICKLED)
+        pickle.dump(model, handle, protocol=5)
 
 
 def load_state(path: Path, wanted: Callable[[Any], bool] = lambda key: True) -> Any:
-    """Of the dicts in plain data, only the entries whose keys are `wanted` are read."""
-    import numpy as np
-
-    from traitwise.io.records import decoded
+    """State or a model. Of the dicts in state, only the entries with `wanted` keys are read."""
+    from traitwise.io.records import decoded, open_record
 
     with path.open("rb") as handle:
         if (start := handle.read(len(_PICKLED))) == _PICKLED:
             return pickle.load(handle)
     require_version(path, start[:2], b"PK")
-    with np.load(path) as arrays:
-        require_version(path, int(arrays["version"]), STATE_VERSION)
-        return decoded(arrays, wanted)
+    record = open_record(path)
+    require_version(path, record.version, STATE_VERSION)
+    return decoded(record, wanted)

@@ -8,18 +8,17 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from traitwise.io.bgzf import DIGITS, significant
 from traitwise.io.output import atomic, require_version
-from traitwise.io.parquet import read_rows
-
-if TYPE_CHECKING:
-    import pandas as pd
+from traitwise.io.parquet import take_rows
+from traitwise.io.table_text import DIGITS, significant
 
 VERSION = 1
 VARIANT_COLUMNS = ("chromosome", "base_pair_location", "effect_allele", "other_allele", "marker_id")
@@ -64,18 +63,35 @@ def _compact(name: str, values: Any) -> Any:
     return (significant(values, _digits(name)).view(np.uint64) & ~unused).view(np.float64)
 
 
-def read_columns(path: Path, columns: list[str]) -> "pd.DataFrame":
-    """Columns that the table's method doesn't give are NaN, as they are in the text."""
+def read_columns(path: Path, columns: list[str], at_least: float | None = None) -> pd.DataFrame:
+    """Columns that the table's method doesn't give are NaN, as they are in the text.
+
+    With `at_least`, only the variants whose -log10 p reaches it, indexed by their places.
+    """
     with pq.ParquetFile(path) as file:
         schema = file.schema_arrow
         require_version(path, int(schema.metadata[b"version"]), VERSION)
-        stored = [name for name in ("row", *columns) if name in schema.names]
-        frame = file.read(stored, use_threads=False).to_pandas(use_threads=False)
-    for name in frame.select_dtypes("float"):
-        frame[name] = significant(frame[name].to_numpy(), _digits(name))
+        wanted = {"row", *columns, *([] if at_least is None else [LOG_P])}
+        table = file.read([name for name in schema.names if name in wanted], use_threads=False)
+    places = None
+    if at_least is not None:
+        places = np.flatnonzero(significant(table[LOG_P].to_numpy(), LOG_P_DIGITS) >= at_least)
+        table = table.take(places)
+    found = dict(zip(table.column_names, table.columns, strict=True))
     if labels := [name for name in columns if name in VARIANT_COLUMNS]:
         variants = path.parent / schema.metadata[b"variants"].decode()
-        frame[labels] = read_rows(variants, frame["row"].to_numpy(), labels).set_axis(frame.index)
-    if "chromosome" in frame:
-        frame["chromosome"] = frame["chromosome"].astype("category").cat.remove_unused_categories()
-    return frame.reindex(columns=columns)
+        taken = take_rows(variants, table["row"].to_numpy(), labels)
+        found |= {name: taken[name] for name in labels}
+    blank = np.full(len(table), np.nan)
+    values = {name: _restored(name, found[name]) if name in found else blank for name in columns}
+    return pd.DataFrame(values).set_axis(pd.RangeIndex(len(table)) if places is None else places)
+
+
+def _restored(name: str, column: pa.ChunkedArray) -> Any:
+    if name == "chromosome":
+        runs = pc.run_end_encode(column.combine_chunks())  # a table is sorted by chromosome
+        labels = pd.Categorical(pd.array(runs.values.to_pylist(), "str"))
+        return labels.repeat(np.diff(runs.run_ends.to_numpy(), prepend=0))
+    if pa.types.is_floating(column.type):
+        return significant(column.to_numpy(), _digits(name))
+    return column.to_numpy() if pa.types.is_integer(column.type) else column.to_pandas().array

@@ -12,10 +12,12 @@ import yaml
 
 from traitwise import __version__
 from traitwise.errors import InputError
-from traitwise.io.bgzf import as_text, write_tabix_index, write_table
+from traitwise.io.bgzf import write_table
 from traitwise.io.output import MISSING, TEXT_COLUMNS, write_text
 from traitwise.io.result_columns import LOG_P_DIGITS, read_columns
 from traitwise.io.result_columns import VARIANT_COLUMNS as VARIANT_COLUMNS
+from traitwise.io.tabix import TabixIndex
+from traitwise.io.table_text import Numbers, as_text, at_rows
 from traitwise.names import twin_of
 
 if TYPE_CHECKING:
@@ -31,17 +33,21 @@ _THINNED = "Only variants with a p-value of at most {:g} are listed."
 
 def p_value_text(neg_log10_p: np.ndarray) -> pa.Array:
     """p-values as text, also below the smallest float."""
+    return as_text(_p_values(neg_log10_p))
+
+
+def _p_values(neg_log10_p: np.ndarray) -> Numbers:
     tiny = np.isfinite(neg_log10_p) & (neg_log10_p > 15)
-    text = as_text(10.0 ** -np.where(tiny, 0, neg_log10_p))
+    p = 10.0 ** -np.where(tiny, np.nan, neg_log10_p)
     if not tiny.any():
-        return text
+        return Numbers(p)
     exponent = np.ceil(neg_log10_p[tiny] + 1e-7)
     mantissa = 10 ** (exponent - neg_log10_p[tiny])
     written = [
         f"{m:.7g}e-{e:.0f}" if m < 9.9999995 else f"{m / 10:.7g}e-{e - 1:.0f}"
         for m, e in zip(mantissa, exponent, strict=True)
     ]
-    return pc.replace_with_mask(text, pa.array(tiny), pa.array(written, pa.large_string()))
+    return Numbers(p, text=at_rows(pa.array(written, pa.large_string()), tiny))
 
 
 def _beyond_human_autosomes(names: Iterable[str]) -> bool:
@@ -60,9 +66,9 @@ def ssf_columns(columns: Mapping[str, Any], seen: set[str] | None = None) -> dic
     seen.update(pc.unique(names).drop_null().to_pylist())
     x = pa.scalar("X" if _beyond_human_autosomes(seen) else "23", names.type)
     made = {
-        "chromosome": pc.if_else(pc.equal(names, "X"), x, names),
-        "p_value": p_value_text(log_p),
-        "neg_log_10_p_value": as_text(log_p, LOG_P_DIGITS),
+        "chromosome": pc.if_else(pc.equal(names, "X"), x, names) if "X" in seen else names,
+        "p_value": _p_values(log_p),
+        "neg_log_10_p_value": Numbers(log_p, LOG_P_DIGITS),
     }
     leading = dict.fromkeys(LEADING_COLUMNS, np.full(len(log_p), np.nan))
     ordered = {**leading, **columns, **made}
@@ -84,21 +90,25 @@ def write_results(
     Each part has `VARIANT_COLUMNS`, `neg_log_10_p_value`, and whichever others are known.
     With `max_p`, only the variants that reach it are listed.
     """
-    largest = dict.fromkeys(("base_pair_location", "n", "n_cases", "n_controls"), 0)
+    largest = dict.fromkeys(("n", "n_cases", "n_controls"), 0)
     chromosomes: set[str] = set()
 
     def formatted(part: Mapping[str, Any]) -> dict[str, Any]:
         for name in largest.keys() & part.keys():
             values = np.asarray(part[name], np.float64)
-            largest[name] = int(np.nanmax(values, initial=largest[name]))
+            largest[name] = int(np.fmax.reduce(values, initial=largest[name]))
         if max_p is not None:
             chromosomes.update(pc.unique(as_text(part["chromosome"])).to_pylist())
             listed = np.flatnonzero(part["neg_log_10_p_value"] >= -np.log10(max_p))
             part = {name: values.take(listed) for name, values in part.items()}
         return ssf_columns(part, chromosomes)
 
-    write_table(map(formatted, parts), path)
-    write_tabix_index(path, largest["base_pair_location"])
+    def written(part: Mapping[str, Any], offsets: np.ndarray) -> None:
+        index.add(part["chromosome"], np.asarray(part["base_pair_location"], np.int64), offsets)
+
+    index = TabixIndex()
+    write_table(map(formatted, parts), path, written)
+    index.write(path)
     with path.open("rb") as handle:
         digest = hashlib.file_digest(handle, lambda: hashlib.md5(usedforsecurity=False))
     sample = {"sample_size": largest["n"]}
@@ -132,15 +142,18 @@ def is_thinned(table: Path) -> bool:
     return metadata.is_file() and _THINNED.partition("{")[0].encode() in metadata.read_bytes()
 
 
-def read_results(path: Path, columns: Iterable[str] | None = None) -> "pd.DataFrame":
+def read_results(
+    path: Path, columns: Iterable[str] | None = None, *, at_least: float | None = None
+) -> "pd.DataFrame":
     """Read some columns of a variant table for every variant, or else all of its text.
 
     Chromosomes are categorical, with the format's 23 as X again. `p_value` underflows as a float:
-    use `neg_log_10_p_value`.
+    use `neg_log_10_p_value`. If that column is among those read, `at_least` keeps only the variants
+    that reach it. The index is each variant's place in the whole table.
     """
     path, columns = Path(path), [] if columns is None else list(columns)
     if columns and "p_value" not in columns and twin_of(path).exists():
-        return read_columns(twin_of(path), columns)
+        return read_columns(twin_of(path), columns, at_least)
     if columns and is_thinned(path):
         raise InputError(f"{path}: lists only some variants, and {twin_of(path)} is gone.")
     from pyarrow import csv
@@ -165,4 +178,4 @@ def read_results(path: Path, columns: Iterable[str] | None = None) -> "pd.DataFr
         others = set(frame["chromosome"].cat.categories) - {"23"}
         if "X" not in others and not _beyond_human_autosomes(others):
             frame["chromosome"] = frame["chromosome"].cat.rename_categories({"23": "X"})
-    return frame
+    return frame if at_least is None else frame[frame["neg_log_10_p_value"] >= at_least]

@@ -9,14 +9,14 @@ import pyarrow as pa
 
 from traitwise.findings import Findings
 from traitwise.io.chunks import read_chunk
-from traitwise.io.genotypes import Genotypes
 from traitwise.io.genotypes.folder import VARIANTS
 from traitwise.io.output import load_state, save_state
+from traitwise.io.parquet import take_rows
 from traitwise.io.result_columns import store_columns
 from traitwise.io.results import VARIANT_COLUMNS, write_results
 from traitwise.kernels.jit import parallel_map
 from traitwise.names import twin_of
-from traitwise.stats.permutation import Nulls, merge_nulls
+from traitwise.stats.permutation import merge_nulls
 from traitwise.stats.scan import Note
 from traitwise.steps.scan import ScanSummary
 
@@ -39,12 +39,12 @@ def gather(
     with_twins: bool = False,
     threads: int = 1,
 ) -> None:
-    genotypes = Genotypes(index)
     own = {trait_name, *((trait_name, test) for test in tests)}
-    samples = load_state(summaries[0], own.__contains__).analysed[trait_name]
-    nulls: Nulls = {}
-    for path in summaries:
-        merge_nulls(nulls, load_state(path, own.__contains__).nulls)
+    states = (load_state(path, own.__contains__) for path in summaries)
+    first = next(states)
+    samples, nulls = first.analysed[trait_name], first.nulls
+    for state in states:
+        merge_nulls(nulls, state.nulls)
     save_state(ScanSummary(nulls, {trait_name: samples}), summary)
 
     def finish(job: tuple[str, Path]) -> np.ndarray:
@@ -53,7 +53,7 @@ def gather(
         if with_twins:
             parts = store_columns(parts, twin_of(path), index / VARIANTS)
         write_results(
-            (_labelled(part, genotypes) for part in parts),
+            (_labelled(part, index / VARIANTS) for part in parts),
             path,
             description=f"{trait_name} ({test})",
             genome_build=genome_build,
@@ -76,9 +76,10 @@ def _parts(
                 yield part | {"note": _NOTE_TEXT.take(part["note"])}
 
 
-def _labelled(part: Mapping[str, Any], genotypes: Genotypes) -> dict[str, Any]:
-    labels = genotypes.variants(part["row"], list(VARIANT_COLUMNS))
-    return dict(labels.items()) | {name: values for name, values in part.items() if name != "row"}
+def _labelled(part: Mapping[str, Any], variants: Path) -> dict[str, Any]:
+    labels = take_rows(variants, part["row"], list(VARIANT_COLUMNS))
+    results = {name: values for name, values in part.items() if name != "row"}
+    return {name: labels[name] for name in VARIANT_COLUMNS} | results
 
 
 def _describe(trait: str, notes: dict[str, np.ndarray]) -> Findings:
