@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.path import Path
 from PIL import Image
 from scipy.stats import beta
 
@@ -24,8 +25,8 @@ def null_scan(n, chromosomes=("1", "2", "10", "X")):
 
 
 def points(axes):
-    clouds = [x for x in axes.lines if x.get_linestyle() == "None" and x.get_mfc() != "none"]
-    return np.concatenate([line.get_xydata() for line in clouds])
+    clouds = [s for s in axes.series if s.look.marker and s.look.markerfacecolor != "none"]
+    return np.concatenate([np.c_[series.x, series.y] for series in clouds])
 
 
 def test_thinning_drops_no_notable_point():
@@ -43,10 +44,10 @@ def test_an_extreme_hit_leaves_the_threshold_readable(peak):
     chromosome, position, values = null_scan(4000)
     values[[10, 3000]] = peak, 8
     (axes,) = manhattan(Track("t", chromosome, position, values, {10: "top", 3000: "next"})).axes
-    assert {text.get_text() for text in axes.texts} == {"top", "next"}
+    assert {text.text for text in axes.texts} == {"top", "next"}
     heights = np.sort(points(axes)[:, 1]) / axes.get_ylim()[1]
     assert 0.18 < heights[-2] <= heights[-1] < 1
-    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "2", "10", "X"]
+    assert axes.xaxis.ticks()[1] == ["1", "2", "10", "X"]
 
 
 @pytest.mark.parametrize("peak", [7.3, 39, 41, 300, 1e5])
@@ -68,7 +69,7 @@ def test_mirrored_halves_share_positions_and_scale():
 
 def test_one_chromosome_is_drawn_in_megabases():
     (axes,) = manhattan(Track("t", *null_scan(400, ["22"]))).axes
-    assert axes.get_xlabel() == "Position on chromosome 22 (Mb)"
+    assert axes.xaxis.title == "Position on chromosome 22 (Mb)"
     assert points(axes)[:, 0].max() == 40_000
 
 
@@ -93,30 +94,28 @@ def test_each_venn_count_stands_in_its_own_region():
     }
     for names in ("ab", "abc"):
         (axes,) = venn({name: sets[name] for name in names}).axes
-        counts = [text for text in axes.texts if text.get_text().isdecimal()]
+        counts = [text for text in axes.texts if text.text.isdecimal()]
+        circles = [series for series in axes.series if series.look.fill]
         assert len(counts) == 2 ** len(names) - 1
         for text in counts:
             members = set(range(100))
-            for name, circle in zip(names, axes.patches, strict=True):
-                inside = np.hypot(*np.subtract(text.get_position(), circle.center)) < circle.radius
+            for name, circle in zip(names, circles, strict=True):
+                inside = Path(np.c_[circle.x, circle.y]).contains_point((text.x, text.y))
                 members = members & sets[name] if inside else members - sets[name]
-            assert int(text.get_text()) == len(members)
+            assert int(text.text) == len(members)
 
 
 def test_four_sets_make_an_upset_plot():
     bars, matrix = venn({"a": {1, 2, 3, 4}, "b": {1, 2, 3}, "c": {4}, "d": set()}).axes
-    assert [bar.get_height() for bar in bars.patches] == [3, 1]
-    assert [list(x.get_ydata()) for x in matrix.lines if x.get_linestyle() == "-"] == [
-        [0, 1],
-        [0, 2],
-    ]
+    assert [bar.y.max() for bar in bars.series] == [3, 1]
+    assert [list(s.y) for s in matrix.series if s.look.linestyle == "-"] == [[0, 1], [0, 2]]
 
 
 def test_regional_colours_follow_ld():
     region = pd.DataFrame({"base_pair_location": [1, 2, 3], "r2": [0.1, 1, 0.5], "chromosome": "1"})
     region["neg_log_10_p_value"] = [1.0, 9, 4]
     (axes,) = regional_plot(region, 1, span=(0, 4), title="t", threshold=5e-8).axes
-    drawn = {line.get_label(): list(line.get_xdata()) for line in axes.lines}
+    drawn = {series.label: list(series.x) for series in axes.series}
     assert [drawn[key] for key in ("< 0.2", "0.4–0.6", "≥ 0.8", "Lead")] == [[1], [3], [2], [2]]
 
 
@@ -131,7 +130,7 @@ def test_nothing_to_draw_still_gives_a_figure(tmp_path):
         scatter,
     ):
         style.save_figure(figure, tmp_path / "empty.png")
-        assert figure.axes[0].texts[0].get_text().startswith("No")
+        assert figure.axes[0].texts[0].text.startswith("No")
 
 
 def test_files_are_reproducible_and_dollars_are_not_mathematics(tmp_path):

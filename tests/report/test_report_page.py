@@ -94,3 +94,9 @@ def test_the_summary_says_a_repeated_warning_once(tmp_path):
     summary = html.partition('id="section-1"')[0]
     assert "with 3 warnings" in summary and summary.count("Shared.") == 1
     assert '>ab</a>, <a href="#section-2">cd</a>: Shared.' in summary
+
+
+def test_a_traits_name_does_not_decide_how_its_numbers_are_shown():
+    matrix = pd.DataFrame({"trait": ["weight_gain", "h2"], "weight_gain": 0.25, "h2": 0.0125})
+    _, gain, h2 = display_columns(matrix)
+    assert (gain.heading, gain.cells[0][0], h2.cells[0][0]) == ("weight_gain", "0.250", "0.0125")

@@ -1,29 +1,30 @@
 """Figures of what adjusted-trait regression (ATR) would cost."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from traitwise.report import style
+from traitwise.report.sketch import Sketch
 
 _LEGEND_TRAITS = 8
 
 
 def diagnostics_figure(
     edges: np.ndarray, counts: Mapping[str, np.ndarray], loci: pd.DataFrame, threshold: float
-) -> Figure:
+) -> Sketch:
     """Each trait's histogram of R², and the loci's -log10 p with and without the shortcut."""
     figure, (left, right) = style.fixed_figure(style.FULL_WIDTH, 2.7, columns=2, left=0.65)
     last = max(np.flatnonzero(sum(counts.values())).max(initial=0) + 2, 10)
-    steps = [left.stairs(values[:last], edges[: last + 1]) for values in counts.values()]
+    for (trait, values), colour in zip(counts.items(), cycle(style.PALETTE)):
+        label = style.shorten(trait, 24) if 1 < len(counts) <= _LEGEND_TRAITS else ""
+        left.stairs(values[:last], edges[: last + 1], color=colour, label=label)
     if any(values.any() for values in counts.values()):
-        left.set_yscale("log")
-        left.set_ylim(bottom=0.7)
-        left.minorticks_off()
-    if 1 < len(counts) <= _LEGEND_TRAITS:
-        left.legend(steps, [style.shorten(trait, 24) for trait in counts])
+        left.set(yscale="log", ylim=(0.7, None))
+    left.legend()
     left.set(xlabel="R² of the variant with the covariates", ylabel="Variants", xlim=(0, None))
 
     right.set(xlabel=f"{style.NEG_LOG10_P}, full regression", ylabel=f"{style.NEG_LOG10_P}, ATR")
@@ -34,8 +35,9 @@ def diagnostics_figure(
         chosen = loci[loci["lost"] == lost]
         x, y = chosen["neg_log_10_p_value"], chosen["atr_neg_log_10_p_value"]
         style.dots(right, x, y, colour, 4, label=f"{len(chosen):,} {label}")
-    right.axline((threshold, threshold), slope=1, color=style.GREY, linewidth=0.6)
     right.axhline(threshold, color=style.GREY, linewidth=0.6, linestyle="--")
+    right.plot([threshold], [threshold], linestyle="none")  # keeps the threshold in view
+    right.diagonal(color=style.GREY, linewidth=0.6)
     right.legend(loc="upper left")
     return figure
 

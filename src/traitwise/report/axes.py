@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from traitwise.report.style import NEG_LOG10_P, shorten
+from traitwise.report.style import NEG_LOG10_P, AnyAxes, shorten
 
 _LINEAR_UP_TO = 40.0  # A taller peak would flatten everything near the threshold.
 _KNEE = 20.0
@@ -59,14 +57,14 @@ class SignificanceAxis:
                 upper.append(float(value))
         return [0.0, 5.0, 10.0, 15.0, _KNEE, *upper[::-1]]
 
-    def apply(self, axes: Axes, signs: Sequence[int] = (1,)) -> None:
+    def apply(self, axes: AnyAxes, signs: Sequence[int] = (1,)) -> None:
         """Set ticks and title; `signs=(1, -1)` mirrors them below zero."""
         ticks = {s * self._tick_height(v): f"{v:g}" for s in signs for v in self.ticks()}
-        _fix_ticks(axes.yaxis, ticks)
+        axes.set_yticks(list(ticks), list(ticks.values()))
         axes.set_ylabel(self.label)
         if self.knee:
-            for sign in signs:
-                axes.axhline(sign * self.knee, color="#BBBBBB", lw=0.5, ls=":", zorder=0)
+            for y in np.multiply(signs, self.knee):
+                axes.axhline(y, color="#BBBBBB", linewidth=0.5, linestyle=":", zorder=0)
 
     def _tick_height(self, value: float) -> float:
         return float(self.height(value)) if self.knee else value
@@ -86,10 +84,12 @@ class GenomeAxis:
         spans: dict[str, tuple[float, float]] = {}
         for chromosome, position in variants:
             codes, names = _factorise(chromosome)
-            extent = pd.Series(np.asarray(position)).groupby(codes).agg(["min", "max"])
-            for code, low, high in extent.itertuples():
-                seen = spans.get(names[code], (low, high))
-                spans[names[code]] = (min(low, seen[0]), max(high, seen[1]))
+            lows, highs = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+            np.minimum.at(lows, codes, places := np.asarray(position, float))
+            np.maximum.at(highs, codes, places)
+            for name, low, high in zip(names, lows, highs, strict=True):
+                seen = spans.get(name, (low, high))
+                spans[name] = (min(low, seen[0]), max(high, seen[1]))
         self.names = sorted(spans, key=lambda name: int(name) if name.isdecimal() else np.inf)
         first, last = np.array([spans[name] for name in self.names], dtype=float).reshape(-1, 2).T
         lengths = np.maximum(last - first, 1)
@@ -108,7 +108,7 @@ class GenomeAxis:
         index = np.array([order[name] for name in names], dtype=np.int32)[codes]
         return self._offsets[index] + np.asarray(position), index
 
-    def apply(self, axes: Axes) -> None:
+    def apply(self, axes: AnyAxes) -> None:
         """Set limits, ticks and title."""
         axes.set_xlabel("Chromosome")
         if not self.names:
@@ -126,19 +126,13 @@ class GenomeAxis:
             half_width = (0.005 * len(label) + 0.002) * (high - low)
             if centre - half_width >= free_from:
                 ticks[centre], free_from = label, centre + half_width
-        _fix_ticks(axes.xaxis, ticks)
+        axes.set_xticks(list(ticks), list(ticks.values()))
 
 
-def megabase_axis(axes: Axes, chromosome: str) -> None:
+def megabase_axis(axes: AnyAxes, chromosome: str) -> None:
     """Label an x axis that is in base pairs."""
     axes.xaxis.set_major_formatter(lambda value, _: f"{value / 1e6:.9g}")
     axes.set_xlabel(f"Position on chromosome {chromosome} (Mb)")
-
-
-def _fix_ticks(axis: Axis, labels: dict[float, str]) -> None:
-    """Like `set_ticks`, without building an artist for each."""
-    axis.set_major_locator(FixedLocator(list(labels)))
-    axis.set_major_formatter(FixedFormatter(list(labels.values())))
 
 
 def _factorise(chromosome: Any) -> tuple[NDArray[np.intp], list[str]]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 ABSENT = "–"
+GAINS = ("efficiency_gain", "discovery_gain", "sample_size_gain")
 _HEADINGS = {
     "base_pair_location": "Position",
     "beta": "Beta",
@@ -64,14 +65,9 @@ def display_columns(frame: pd.DataFrame) -> list[Column]:
     """Format every column; where both forms of a p-value are given, the logarithm serves."""
     if "neg_log_10_p_value" in frame:
         frame = frame.drop(columns="p_value", errors="ignore")
-    # A matrix's columns bear the users' names for its rows, which are shown as they are.
+    # A matrix's columns bear the users' names for its rows, which say nothing of their format.
     labels = set(frame.iloc[:, 0])
-    return [
-        _column(
-            name, frame[name], name if name in labels else _HEADINGS.get(name) or _heading(name)
-        )
-        for name in frame
-    ]
+    return [_column(name, frame[name], name in labels) for name in frame]
 
 
 def keep_tiny_numbers(frame: pd.DataFrame, text: pd.DataFrame) -> pd.DataFrame:
@@ -83,8 +79,9 @@ def keep_tiny_numbers(frame: pd.DataFrame, text: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{name: text[name].map(Decimal, na_action="ignore") for name in lost})
 
 
-def _column(name: str, values: pd.Series, heading: str) -> Column:
-    logarithmic = name == "neg_log_10_p_value"
+def _column(name: str, values: pd.Series, users: bool) -> Column:
+    heading, ours = (name, "") if users else (_HEADINGS.get(name) or _heading(name), name)
+    logarithmic = ours == "neg_log_10_p_value"
     if pd.api.types.infer_dtype(values) == "decimal":
         values, logarithmic = values.map(lambda p: -float(p.log10()), na_action="ignore"), True
     if pd.api.types.is_bool_dtype(values):
@@ -94,7 +91,7 @@ def _column(name: str, values: pd.Series, heading: str) -> Column:
         texts = [ABSENT if pd.isna(value) else words.get(value, str(value)) for value in values]
         return Column(name, heading, False, [(text, "") for text in texts])
     numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
-    show = p_text if logarithmic else _formatter(name, numbers[np.isfinite(numbers)])
+    show = p_text if logarithmic else _formatter(ours, numbers[np.isfinite(numbers)])
     sign = -1 if logarithmic else 1  # Shown as p, so sorted as p.
     keys = np.clip(sign * numbers, -1e300, 1e300)
     cells = [
@@ -115,7 +112,7 @@ def _heading(name: str) -> str:
 def _formatter(name: str, finite: np.ndarray) -> Callable[[Any], str]:
     if name in ("level", "threshold"):
         return lambda value: f"{value:.3g}".replace("e-0", "e-")
-    if name.endswith("_gain"):
+    if name in GAINS:
         return _percent
     if name in ("lambda_gc", "null_lambda_gc", "intercept", "intercept_se", "h2", "h2_se"):
         return "{:.3f}".format

@@ -135,5 +135,7 @@ def agreement_figure(both: pd.DataFrame, names: tuple[str, str]) -> Figure:
             draw_scatter(axes, rows[f"{column}_x"], rows[f"{column}_y"], **labels, title=title)
         hits = [set(rows.index[rows[f"significant_{side}"]]) for side in "xy"]
         draw_venn(overlap, [style.shorten(name, 16) for name in names], exclusive_counts(hits))
+        overlap.set_aspect("equal")
+        overlap.set_axis_off()
         overlap.set_title("Significant", loc="center")
     return figure

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from traitwise.report import style
 from traitwise.report.scatter import draw_scatter
+from traitwise.report.sketch import Sketch
 
 _PANELS_PER_ROW = 3
 
@@ -22,7 +23,7 @@ class GenotypePanel(NamedTuple):
     expression: np.ndarray
 
 
-def agreement(hits: pd.DataFrame) -> Figure:
+def agreement(hits: pd.DataFrame) -> Sketch:
     """SPRAY's slopes and p-values against the marginal test's."""
     figure, panels = style.fixed_figure(style.FULL_WIDTH, 3.3, columns=2, left=0.7, right=0.2)
     columns = {"slope": "slope", "neg_log_10_p_value": style.NEG_LOG10_P}
@@ -32,14 +33,15 @@ def agreement(hits: pd.DataFrame) -> Figure:
     return figure
 
 
-def distances(distance: np.ndarray, is_egene: np.ndarray) -> Figure:
+def distances(distance: np.ndarray, is_egene: np.ndarray) -> Sketch:
     """Where the lead variants lie, in base pairs from the gene's start; NaN for untested genes."""
     figure, (axes,) = style.fixed_figure(style.HALF_WIDTH, 2.8)
     kb, tested = distance / 1000, ~np.isnan(distance)
     reach = max(np.abs(kb[tested]).max(initial=0), 1)
-    edges = np.linspace(-reach, reach, 42).tolist()
-    axes.hist(kb[tested & is_egene], edges, color=style.BLUE, label="eGenes")
-    axes.hist(kb[tested & ~is_egene], edges, histtype="step", color=style.GREY, label="Other genes")
+    edges = np.linspace(-reach, reach, 42)
+    egenes, others = (np.histogram(kb[tested & own], edges)[0] for own in (is_egene, ~is_egene))
+    axes.stairs(egenes, edges, fill=True, color=style.BLUE, label="eGenes")
+    axes.stairs(others, edges, color=style.GREY, label="Other genes")
     axes.set(xlabel="Lead variant's distance from the gene's start (kb)", ylabel="Genes")
     axes.locator_params(axis="y", integer=True)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)

@@ -40,7 +40,7 @@ def significance_level(analysis: Analysis) -> float:
 def trait_layouts(config: StudyConfig, name: str, traits: list[str]) -> Iterator[TraitLayout]:
     analysis = config.analyses[name]
     declared, measured = analysis.declared_tests(), analysis.trait_names()
-    made_from_genotypes = config.imputed_traits(name)
+    made_from_genotypes, own = config.imputed_traits(name), set(measured)
     for trait in traits:
         imputed = trait in made_from_genotypes
         modelled = bool(config.report.ldsc) and not imputed
@@ -52,7 +52,7 @@ def trait_layouts(config: StudyConfig, name: str, traits: list[str]) -> Iterator
                 for test in sorted(declared[trait], key=lambda test: not test.main)
             ],
             level=significance_level(analysis),
-            aliases=[name, trait, *([] if trait in measured else measured)],
+            aliases=[name, trait, *([] if trait in own else measured)],
         )
 
 

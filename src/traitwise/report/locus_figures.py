@@ -4,14 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, NullLocator
 
 from traitwise.report import style
 from traitwise.report.axes import highest, megabase_axis
-from traitwise.report.quick_axes import QuickAxes
 from traitwise.report.regional import draw_genes, genes_in, pack_genes, track_height
+from traitwise.report.sketch import Panel, Sketch
 
 _WIDTH = style.PAIR_WIDTH
 _TITLE, _ASSOCIATION, _GAP, _PROBABILITY, _AXIS = 0.3, 1.15, 0.12, 0.75, 0.45  # inches
@@ -25,7 +22,7 @@ def locus_plot(
     *,
     genes: pd.DataFrame | None = None,
     marked: int | None = None,
-) -> Figure:
+) -> Sketch:
     """Each panel is a title and a locus. A line goes through the position `marked`.
 
     A locus has chromosome, base_pair_location, neg_log_10_p_value, pip and credible_set.
@@ -39,15 +36,16 @@ def locus_plot(
     height = (
         len(panels) * (_TITLE + _ASSOCIATION + _GAP + _PROBABILITY) + track_height(placed) + _AXIS
     )
-    figure, top = style.blank_figure(_WIDTH, height), height
+    figure, top = Sketch(_WIDTH, height), height
 
-    def below(gap: float, size: float) -> Axes:
+    def below(gap: float, size: float) -> Panel:
         nonlocal top
         for above in figure.axes[-1:]:
-            above.xaxis.set_major_locator(NullLocator())
+            above.set_xticks([])
         top -= gap + size
-        box = (0.55 / _WIDTH, top / height, 1 - 1.55 / _WIDTH, size / height)
-        return figure.add_axes(box, axes_class=QuickAxes, xlim=span)
+        panel = figure.add_panel(0.55, top, _WIDTH - 1.55, size)
+        panel.set_xlim(*span)
+        return panel
 
     for title, locus in panels:
         association, probability = below(_TITLE, _ASSOCIATION), below(_GAP, _PROBABILITY)
@@ -63,8 +61,7 @@ def locus_plot(
         association.legend(
             title="Set (variants)", loc="upper left", bbox_to_anchor=(1, 1.05), handlelength=0.6
         )
-        probability.set(ylim=(-0.06, 1.08), ylabel="PIP")
-        probability.yaxis.set_major_locator(FixedLocator([0, 0.5, 1]))
+        probability.set(ylim=(-0.06, 1.08), ylabel="PIP", yticks=[0, 0.5, 1])
     if genes is not None and placed:
         draw_genes(below(_HAIR, track_height(placed)), placed, len(genes) - len(placed))
     megabase_axis(figure.axes[-1], chromosome)
@@ -72,10 +69,10 @@ def locus_plot(
     return figure
 
 
-def _draw(axes: Axes, locus: pd.DataFrame, heights: pd.Series, marked: int | None) -> None:
+def _draw(axes: Panel, locus: pd.DataFrame, heights: pd.Series, marked: int | None) -> None:
     x, sets = locus["base_pair_location"], locus["credible_set"]
     if marked is not None:
-        axes.axvline(marked, color=style.GREY, lw=0.6, ls=(0, (5, 3)))
+        axes.axvline(marked, color=style.GREY, **style.DASHED)
     style.dots(axes, x[sets.isna()], heights[sets.isna()], _OUTSIDE, 3)
     for i, number in enumerate(np.unique(sets.dropna())):
         own, marker = sets == number, _MARKERS[i % len(_MARKERS)]

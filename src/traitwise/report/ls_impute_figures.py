@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from traitwise.report import style
 from traitwise.report.scatter import draw_scatter
+from traitwise.report.sketch import Sketch
 
 _PANELS = {
     "beta": "Effect",
@@ -16,7 +17,7 @@ _PANELS = {
 }
 
 
-def trait_scatter(observed: np.ndarray, others: Mapping[str, np.ndarray], trait: str) -> Figure:
+def trait_scatter(observed: np.ndarray, others: Mapping[str, np.ndarray], trait: str) -> Sketch:
     width = style.HALF_WIDTH if len(others) == 1 else style.FULL_WIDTH
     figure, panels = style.fixed_figure(width, 3.3, len(others), left=0.7, right=0.2)
     for axes, (name, values) in zip(panels, others.items(), strict=True):

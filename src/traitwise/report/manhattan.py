@@ -6,18 +6,17 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike, NDArray
 
 from traitwise.report import style
 from traitwise.report.axes import GenomeAxis, SignificanceAxis, highest
+from traitwise.report.sketch import POINTS, Panel, Sketch
 from traitwise.report.thinning import NOTABLE, distinct_points
 
 MAX_LABELS = 20
 _COOL = (style.BLUE, "#8CC4E8")
 _NEUTRAL = ("#555555", "#B0B0B0")
+_RING: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.5}
 _HEADROOM = 1.16
 _LABEL_POINTS = 6
 
@@ -34,7 +33,7 @@ class Track:
     known: NDArray[np.bool_] | None = None  # Variants to highlight as known loci.
 
 
-def manhattan(track: Track, *, threshold: float | None = 5e-8) -> Figure:
+def manhattan(track: Track, *, threshold: float | None = 5e-8) -> Sketch:
     """-log10 p along the genome, with a line at the p-value `threshold`."""
     figure, (axes,) = style.fixed_figure(style.FULL_WIDTH, 2.9)
     _draw(axes, {1: track}, threshold)
@@ -42,7 +41,7 @@ def manhattan(track: Track, *, threshold: float | None = 5e-8) -> Figure:
     return figure
 
 
-def mirrored_manhattan(top: Track, bottom: Track, *, threshold: float | None = 5e-8) -> Figure:
+def mirrored_manhattan(top: Track, bottom: Track, *, threshold: float | None = 5e-8) -> Sketch:
     """Two scans on one scale, the second upside down. Their variants may differ."""
     figure, (axes,) = style.fixed_figure(style.FULL_WIDTH, 4.2)
     _draw(axes, {1: top, -1: bottom}, threshold)
@@ -50,11 +49,11 @@ def mirrored_manhattan(top: Track, bottom: Track, *, threshold: float | None = 5
     for track, y, colour in ((top, 0.995, _COOL[0]), (bottom, 0.012, _NEUTRAL[0])):
         options: dict[str, Any] = {"va": "top" if y > 0.5 else "bottom", "color": colour}
         label = style.shorten(track.label, 90)
-        axes.text(0.01, y, label, transform=axes.transAxes, fontsize=9, **options)
+        style.write_in(axes, 0.01, y, label, size=9, **options)
     return figure
 
 
-def _draw(axes: Axes, tracks: Mapping[int, Track], threshold: float | None) -> None:
+def _draw(axes: Panel, tracks: Mapping[int, Track], threshold: float | None) -> None:
     line = -np.log10(threshold) if threshold else 0.0
     genome = GenomeAxis([(track.chromosome, track.position) for track in tracks.values()])
     scale = SignificanceAxis(max(highest(t.neg_log10_p, max(line, 2)) for t in tracks.values()))
@@ -65,18 +64,18 @@ def _draw(axes: Axes, tracks: Mapping[int, Track], threshold: float | None) -> N
     for sign, track in tracks.items():
         _draw_track(axes, track, genome, scale, sign, line)
         if threshold:
-            axes.axhline(sign * float(scale.height(line)), color=style.INK, lw=0.6, ls=(0, (5, 3)))
+            axes.axhline(sign * float(scale.height(line)), **style.DASHED)
     _legend(axes, list(tracks.values()), threshold)
 
 
 def _draw_track(
-    axes: Axes, track: Track, genome: GenomeAxis, scale: SignificanceAxis, sign: int, line: float
+    axes: Panel, track: Track, genome: GenomeAxis, scale: SignificanceAxis, sign: int, line: float
 ) -> None:
     x, index = genome.locate(track.chromosome, track.position)
     values = np.minimum(np.asarray(track.neg_log10_p, dtype=np.float64), scale.peak)
     notable = values >= min(NOTABLE, line or NOTABLE)
-    rows = int(np.clip(250 * NOTABLE / scale.top, 20, 250))
-    shown = distinct_points(x, values, (1000, rows), notable)
+    rows = int(np.clip(140 * NOTABLE / scale.top, 12, 140))
+    shown = distinct_points(x, values, (560, rows), notable)  # a cell is a third of a dot across
     if not len(shown):
         style.say_empty(axes, "No variant was tested")
     for parity, colour in enumerate(_COOL if sign > 0 else _NEUTRAL):
@@ -87,24 +86,22 @@ def _draw_track(
         style.dots(axes, x[part], sign * scale.height(values[part]), style.ORANGE, 2.8)
     leads = sorted(track.leads, key=lambda row: -values[row])
     lead_y = sign * scale.height(values[leads])
-    ring = {"markerfacecolor": "none", "markeredgewidth": 0.5}
-    style.dots(axes, x[leads], lead_y, style.INK, 3.6, **ring)
-    points = np.column_stack([x[shown], sign * scale.height(values[shown])])
+    style.dots(axes, x[leads], lead_y, style.INK, 3.6, **_RING)
     labels = [(x[row], y, track.leads[row]) for row, y in zip(leads, lead_y, strict=True)]
-    _label_leads(axes, [label for label in labels if label[2]][:MAX_LABELS], points, sign)
+    if labels := [label for label in labels if label[2]][:MAX_LABELS]:
+        points = axes.to_points(x[shown], sign * scale.height(values[shown]))
+        _label_leads(axes, labels, points, sign)
 
 
 def _label_leads(
-    axes: Axes, labels: list[tuple[float, float, str]], points: NDArray[np.float64], sign: int
+    axes: Panel, labels: list[tuple[float, float, str]], points: NDArray[np.float64], sign: int
 ) -> None:
     """Label the strongest leads first, each at the nearest place clear of points and labels."""
-    per_point = style.DPI / 72
-    obstacles = axes.transData.transform(points) / per_point
-    obstacles = obstacles[distinct_points(obstacles[:, 0], obstacles[:, 1], (250, 100))]
+    obstacles = points[distinct_points(points[:, 0], points[:, 1], (250, 100))]
     taken = np.column_stack([obstacles - 1.5, obstacles + 1.5])
-    frame = np.array(axes.get_window_extent().extents) / per_point
+    frame = axes.box.ravel()
     for x, y, label in labels:
-        text, anchor = style.shorten(label, 22), axes.transData.transform((x, y)) / per_point
+        text, anchor = style.shorten(label, 22), axes.to_points(x, y)[0]
         half = np.array([0.33 * _LABEL_POINTS * len(text) + 0.5, 0.6 * _LABEL_POINTS])
         for lift, side in product((7, 15, 23), (0, 1, -1)):
             offset = np.array([side * (half[0] - 1), sign * lift])
@@ -116,28 +113,23 @@ def _label_leads(
                 break
 
 
-def _write_label(axes: Axes, text: str, anchor: NDArray, offset: NDArray, leader: bool) -> None:
+def _write_label(axes: Panel, text: str, anchor: NDArray, offset: NDArray, leader: bool) -> None:
     """`anchor` and `offset` are in points from the figure's corner."""
-    inches = axes.figure.dpi_scale_trans
-    x, y = (anchor + offset) / 72
-    axes.text(x, y, text, transform=inches, ha="center", va="center", size=_LABEL_POINTS)
+    x, y = anchor + offset
+    axes.text(x, y, text, transform=POINTS, ha="center", va="center", size=_LABEL_POINTS)
     if leader:
         up = np.sign(offset[1])
         ends = anchor + np.array([[0, 2 * up], [0.3 * offset[0], offset[1] - 3 * up]])
-        axes.add_artist(Line2D(*ends.T / 72, transform=inches, color=style.GREY, linewidth=0.4))
+        axes.plot(*ends.T, transform=POINTS, color=style.GREY, linewidth=0.4)
 
 
-def _legend(axes: Axes, tracks: list[Track], threshold: float | None) -> None:
-    entries = {}
+def _legend(axes: Panel, tracks: list[Track], threshold: float | None) -> None:
     if any(track.known is not None for track in tracks):
-        entries["Known locus"] = Line2D([], [], ls="", marker="o", ms=3, color=style.ORANGE)
+        style.dots(axes, [], [], style.ORANGE, 4, label="Known locus")
     if any(track.leads for track in tracks):
-        ring: dict[str, Any] = {"marker": "o", "ms": 3.6, "mfc": "none", "mew": 0.5}
-        entries["Lead"] = Line2D([], [], ls="", color=style.INK, **ring)
+        style.dots(axes, [], [], style.INK, 3.6, label="Lead", **_RING)
     if threshold:
-        entries[f"p = {threshold:.2g}".replace("e-0", "e-")] = Line2D(
-            [], [], color=style.INK, lw=0.6, ls="--"
-        )
-    if entries:
-        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        axes.legend(entries.values(), entries, ncols=3, columnspacing=1, handlelength=1.4, **place)
+        label = f"p = {threshold:.2g}".replace("e-0", "e-")
+        axes.plot([], [], linewidth=0.6, linestyle="--", label=label)
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    axes.legend(ncols=3, columnspacing=1, handlelength=1.4, **place)

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import betaincinv
 
 from traitwise.report import style
 from traitwise.report.axes import SignificanceAxis, highest
+from traitwise.report.sketch import Sketch
 from traitwise.report.thinning import NOTABLE, spread_ranks
 
 Curve = tuple[NDArray[np.float64], NDArray[np.float64]]
@@ -45,7 +45,7 @@ def qq_plot(
     title: str = "",
     inflation: float | None = None,
     null: Curve | None = None,
-) -> Figure:
+) -> Sketch:
     """A QQ plot with its 95% band, genomic control `inflation` and a permutation `null`."""
     figure, (axes,) = style.fixed_figure(2.9, 2.9, left=0.56)
     axes.set_title(style.shorten(title, 32))
@@ -58,7 +58,7 @@ def qq_plot(
     if null is not None:  # Pooled replicates reach further than one scan does.
         null = (null[0][null[0] <= expected[0]], null[1][null[0] <= expected[0]])
     scale = SignificanceAxis(highest(observed, highest(null[1] if null else [], high[0])))
-    axes.fill_between(x, low, high, color=style.PALE, linewidth=0, label="95% band")
+    axes.fill_between(x, low, high, color=style.PALE, label="95% band")
     axes.plot(x, x, color=style.INK, linewidth=0.5)
     label = "Observed"
     if inflation is not None and np.isfinite(inflation):
@@ -73,7 +73,7 @@ def qq_plot(
     return figure
 
 
-def frequency_qq_plot(neg_log10_p: np.ndarray, maf: np.ndarray, *, title: str) -> Figure:
+def frequency_qq_plot(neg_log10_p: np.ndarray, maf: np.ndarray, *, title: str) -> Sketch:
     """A QQ curve for each band of minor allele frequency that holds a tested variant."""
     figure, (axes,) = style.fixed_figure(2.9, 2.9, left=0.56)
     axes.set_title(style.shorten(title, 32))
@@ -98,13 +98,13 @@ def frequency_qq_plot(neg_log10_p: np.ndarray, maf: np.ndarray, *, title: str) -
     return figure
 
 
-def normal_plot(theoretical: ArrayLike, panels: Mapping[str, ArrayLike], *, title: str) -> Figure:
+def normal_plot(theoretical: ArrayLike, panels: Mapping[str, ArrayLike], *, title: str) -> Sketch:
     """One panel per set of standardised residual quantiles, against the normal's quantiles."""
     figure, all_axes = style.fixed_figure(style.PAIR_WIDTH, 2.6, len(panels))
     x = np.asarray(theoretical)
     for axes, (name, quantiles) in zip(all_axes, panels.items(), strict=True):
-        axes.axline((0, 0), slope=1, color=style.INK, linewidth=0.5)
         style.dots(axes, x, np.asarray(quantiles), style.BLUE)
+        axes.diagonal(linewidth=0.5)
         axes.set_title(f"{style.shorten(title, 44 // len(panels))}: {name}", size=8)
         axes.set_xlabel("Normal quantile")
     all_axes[0].set_ylabel("Standardised residual")

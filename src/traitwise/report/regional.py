@@ -2,12 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from traitwise.report import style
 from traitwise.report.axes import highest, megabase_axis
-from traitwise.report.quick_axes import QuickAxes
+from traitwise.report.sketch import Panel, Sketch
 
 # Lightness falls with r², so that the order survives colour blindness and greyscale print.
 _LD_COLOURS = ("#C4C4C4", "#7AD151", "#22A884", "#2A788E", "#440154")
@@ -24,33 +22,28 @@ def regional_plot(
     title: str,
     threshold: float,
     genes: pd.DataFrame | None = None,
-) -> Figure:
+) -> Sketch:
     """Draw `region` (chromosome, base_pair_location, neg_log_10_p_value, r2) over `span`.
 
     `lead` is a position in `region`; `genes` (start, end, name, strand) lie within the span.
     """
     placed = [] if genes is None else pack_genes(genes, span)
     track = track_height(placed)
-    height = 0.45 + track + _PLOT_HEIGHT + 0.3
-    figure = style.blank_figure(_WIDTH, height)
-    left, width = 0.55 / _WIDTH, 1 - 1.3 / _WIDTH
-    axes = figure.add_axes(
-        (left, (0.45 + track) / height, width, _PLOT_HEIGHT / height), axes_class=QuickAxes
-    )
+    figure, width = Sketch(_WIDTH, 0.45 + track + _PLOT_HEIGHT + 0.3), _WIDTH - 1.3
+    axes = figure.add_panel(0.55, 0.45 + track, width, _PLOT_HEIGHT)
     _draw_variants(axes, region, lead, threshold)
     axes.set(xlim=span, title=style.shorten(title, 66))
     if genes is not None and placed:
         axes.set_xticks([])
-        axes = figure.add_axes(
-            (left, 0.45 / height, width, track / height), axes_class=QuickAxes, xlim=span
-        )
+        axes = figure.add_panel(0.55, 0.45, width, track)
+        axes.set_xlim(*span)
         draw_genes(axes, placed, len(genes) - len(placed))
     megabase_axis(axes, str(region["chromosome"].iloc[lead]))
     axes.locator_params(axis="x", nbins=6)
     return figure
 
 
-def _draw_variants(axes: Axes, region: pd.DataFrame, lead: int, threshold: float) -> None:
+def _draw_variants(axes: Panel, region: pd.DataFrame, lead: int, threshold: float) -> None:
     line = -np.log10(max(threshold, 1e-300))
     peak = highest(region["neg_log_10_p_value"], line)
     x = region["base_pair_location"].to_numpy()
@@ -59,7 +52,7 @@ def _draw_variants(axes: Axes, region: pd.DataFrame, lead: int, threshold: float
     for i, (colour, label) in enumerate(zip(_LD_COLOURS, _LD_LABELS, strict=True)):
         style.dots(axes, x[level == i], y[level == i], colour, 4, label=label)
     style.dots(axes, x[[lead]], y[[lead]], style.VERMILION, 6, marker="D", label="Lead")
-    axes.axhline(line, color=style.INK, lw=0.6, ls=(0, (5, 3)))
+    axes.axhline(line, **style.DASHED)
     axes.set(ylim=(-0.03 * peak, 1.07 * peak), ylabel=style.NEG_LOG10_P)
     axes.locator_params(axis="y", nbins=5)
     axes.legend(title="r²", loc="upper left", bbox_to_anchor=(1, 1), handlelength=0.6, reverse=True)
@@ -104,12 +97,12 @@ def track_height(placed: list[tuple[int, tuple]]) -> float:
     return _GENE_ROW * (1 + max(row for row, _ in placed)) + 0.1 if placed else 0
 
 
-def draw_genes(axes: Axes, placed: list[tuple[int, tuple]], left_out: int) -> None:
+def draw_genes(axes: Panel, placed: list[tuple[int, tuple]], left_out: int) -> None:
     for row, (start, end, centre, name) in placed:
         axes.plot([start, end], [row, row], color=style.BLUE, linewidth=2, solid_capstyle="butt")
         axes.text(centre, row - 0.13, name, ha="center", va="bottom", size=5.5, style="italic")
     axes.set(ylim=(max(row for row, _ in placed) + 0.45, -1.05), yticks=[])
-    axes.spines["left"].set_visible(False)
+    axes.yaxis.has_line = False
     if left_out:
         more = f"+{left_out} more\ngenes"
-        axes.text(1.02, 0.1, more, transform=axes.transAxes, size=6, color=style.GREY)
+        style.write_in(axes, 1.02, 0.1, more, size=6, color=style.GREY)

@@ -1,7 +1,6 @@
 """One method's numbers against another's."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
 from traitwise.report import style
@@ -9,7 +8,7 @@ from traitwise.report.thinning import distinct_points
 
 
 def draw_scatter(
-    axes: Axes,
+    axes: style.AnyAxes,
     x: ArrayLike,
     y: ArrayLike,
     *,
@@ -50,4 +49,4 @@ def draw_scatter(
     summary = f"n = {len(xs):,}"
     if len(xs) > 2 and np.ptp(xs) > 0 and np.ptp(ys) > 0:
         summary = f"r = {np.corrcoef(xs, ys)[0, 1]:.3f}, {summary}"
-    axes.text(0.03, 0.98, summary, transform=axes.transAxes, va="top", size=7)
+    style.write_in(axes, 0.03, 0.98, summary, va="top", size=7)

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from traitwise.report.axes import GenomeAxis
+from traitwise.report.sketch import Panel, Sketch
 from traitwise.report.style import (
     BLUE,
     FULL_WIDTH,
@@ -16,7 +14,6 @@ from traitwise.report.style import (
     PALE,
     SKY,
     VERMILION,
-    blank_figure,
     dots,
     fixed_figure,
     say_empty,
@@ -29,11 +26,11 @@ _DEGREES = ("duplicate", "1st degree", "2nd degree", "3rd degree")
 Values = NDArray[np.float64]
 
 
-def sample_qc_figure(samples: pd.DataFrame) -> Figure:
+def sample_qc_figure(samples: pd.DataFrame) -> Sketch:
     """Heterozygosity against missingness, and X's inbreeding coefficient by recorded sex."""
     with_x = bool(samples["x_inbreeding"].notna().any())
     figure, axes = fixed_figure(FULL_WIDTH if with_x else HALF_WIDTH, 2.8, 1 + with_x, left=0.65)
-    passed = samples["reason"].isin(["", "related"]).to_numpy()
+    passed = samples["passed_qc"].to_numpy()
     groups = {"passed": (passed, BLUE), "dropped": (~passed, VERMILION)}
     _cloud(
         axes[0], samples["missing_rate"].to_numpy(), samples["heterozygosity"].to_numpy(), groups
@@ -56,17 +53,17 @@ def sample_qc_figure(samples: pd.DataFrame) -> Figure:
     return figure
 
 
-def kinship_figure(pairs: pd.DataFrame, max_kinship: float) -> Figure:
+def kinship_figure(pairs: pd.DataFrame, max_kinship: float) -> Sketch:
     """Kinship against IBS0, which tells parent and child (none) from siblings."""
     figure, (axes,) = fixed_figure(HALF_WIDTH, 2.8)
     kinship, ibs0 = pairs["kinship"].to_numpy(float), pairs["ibs0"].to_numpy(float)
     for bound, name in zip(DEGREE_BOUNDS, _DEGREES, strict=True):
-        axes.axhline(bound, color=PALE, lw=0.6, zorder=0)
+        axes.axhline(bound, color=PALE, linewidth=0.6, zorder=0)
         axes.text(
             1,
             bound,
             name,
-            transform=axes.get_yaxis_transform(),
+            transform=("share", "data"),
             ha="right",
             va="bottom",
             size=6,
@@ -84,16 +81,22 @@ def kinship_figure(pairs: pd.DataFrame, max_kinship: float) -> Figure:
     return figure
 
 
-def scree_figure(variance_explained: Values) -> Figure:
+def scree_figure(variance_explained: Values) -> Sketch:
     figure, (axes,) = fixed_figure(HALF_WIDTH, 2.8)
-    axes.plot(np.arange(len(variance_explained)) + 1, 100 * variance_explained, "o-", markersize=3)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.plot(
+        np.arange(len(variance_explained)) + 1,
+        100 * variance_explained,
+        color=BLUE,
+        marker="o",
+        markersize=4,
+    )
+    axes.locator_params("x", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     axes.set(xlabel="Component", ylabel="Variance explained (%)")
     axes.set_ylim(0, 108 * variance_explained.max())
     return figure
 
 
-def scores_figure(scores: Values, related: NDArray[np.bool_]) -> Figure:
+def scores_figure(scores: Values, related: NDArray[np.bool_]) -> Sketch:
     """Up to three pairs of consecutive components; a histogram if there is only one."""
     components = scores.shape[1]
     pairs = [(min(x, components - 2), min(x + 1, components - 1)) for x in range(0, components, 2)][
@@ -103,7 +106,7 @@ def scores_figure(scores: Values, related: NDArray[np.bool_]) -> Figure:
         FULL_WIDTH if len(pairs) > 1 else HALF_WIDTH, 2.6, len(pairs), left=0.68
     )
     if components == 1:
-        panels[0].hist(scores[np.isfinite(scores)], 50, color=BLUE)
+        panels[0].stairs(*np.histogram(scores[np.isfinite(scores)], 50), fill=True, color=BLUE)
         panels[0].set(xlabel="PC1", ylabel="Samples")
         return figure
     groups = {"retained": (~related, BLUE), "removed relatives": (related, VERMILION)}
@@ -113,18 +116,18 @@ def scores_figure(scores: Values, related: NDArray[np.bool_]) -> Figure:
     return figure
 
 
-def loadings_figure(sites: pd.DataFrame, loadings: Values) -> Figure:
+def loadings_figure(sites: pd.DataFrame, loadings: Values) -> Sketch:
     """The size of each loading along the genome, for the first MOST_LOADINGS components."""
     shown = min(loadings.shape[1], MOST_LOADINGS)
     row, bottom = 0.5, 0.45
     height = shown * row + bottom + 0.05
-    figure = blank_figure(FULL_WIDTH, height)
+    figure = Sketch(FULL_WIDTH, height)
     places = (sites["chromosome"], sites["base_pair_location"])
     genome = GenomeAxis([places])
     x, chromosome = genome.locate(*places)
     for component in range(shown):
-        corner = (bottom + (shown - 1 - component) * row) / height
-        axes = figure.add_axes((0.09, corner, 0.895, 0.82 * row / height))
+        corner = bottom + (shown - 1 - component) * row
+        axes = figure.add_panel(0.65, corner, FULL_WIDTH - 0.76, 0.82 * row)
         y = np.abs(loadings[:, component])
         drawn = distinct_points(x, y, (1200, 60))
         for parity, colour in enumerate((BLUE, SKY)):
@@ -140,7 +143,7 @@ def loadings_figure(sites: pd.DataFrame, loadings: Values) -> Figure:
 
 
 def _cloud(
-    axes: Axes,
+    axes: Panel,
     x: Values,
     y: Values,
     groups: dict[str, tuple[NDArray[np.bool_], str]],
@@ -150,11 +153,10 @@ def _cloud(
         drawn = np.flatnonzero(members)[distinct_points(x[members], y[members], (500, 500))]
         if len(drawn):
             dots(axes, x[drawn], y[drawn], colour, 3 if len(x) < 1000 else 1.8, label=label)
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.locator_params("x", nbins=4)
     if legend:
         _legend(axes)
 
 
-def _legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)
+def _legend(axes: Panel) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)

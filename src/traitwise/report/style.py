@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -12,41 +13,45 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 
 from traitwise.io.output import atomic
-from traitwise.report.quick_axes import QuickAxes
-from traitwise.report.raster import renderer_for
+from traitwise.report.pen import INK
+from traitwise.report.raster import DPI, renderer_for
+from traitwise.report.ruler import LINE_WIDTH, TEXT_SIZE, TICK_LENGTH, TICK_SIZE
+from traitwise.report.sketch import TITLE_SIZE, Panel, Sketch
 
 # Okabe and Ito's colours, which stay apart under the common forms of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, YELLOW = "#CC79A7", "#56B4E9", "#F0E442"
-INK, GREY, PALE = "#222222", "#8C8C8C", "#DDDDDD"
+GREY, PALE = "#8C8C8C", "#DDDDDD"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, YELLOW)
 
 FULL_WIDTH, HALF_WIDTH = 7.2, 3.5  # Inches: a journal's two columns, and one.
 PAIR_WIDTH = 5.2  # Two of these fill a row of the page.
-DPI = 300
 NEG_LOG10_P = "\N{MINUS SIGN}log₁₀ p"
+DASHED: dict[str, Any] = {"linewidth": 0.6, "linestyle": (0, (5, 3))}
+AnyFigure = Figure | Sketch
+AnyAxes = Axes | Panel
 
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # Trait names may hold dollar signs.
     "text.color": INK,
-    "font.size": 8,
-    "axes.titlesize": 9,
+    "font.size": TEXT_SIZE,
+    "axes.titlesize": TITLE_SIZE,
     "axes.titlelocation": "left",
     "axes.titley": 1.0,  # A fixed height spares matplotlib a pass over every tick label.
-    "axes.linewidth": 0.6,
+    "axes.linewidth": LINE_WIDTH,
     "axes.edgecolor": INK,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "axes.prop_cycle": cycler(color=PALETTE),
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "xtick.major.width": 0.6,
-    "ytick.major.width": 0.6,
-    "xtick.major.size": 2.5,
-    "ytick.major.size": 2.5,
+    "xtick.labelsize": TICK_SIZE,
+    "ytick.labelsize": TICK_SIZE,
+    "xtick.major.width": LINE_WIDTH,
+    "ytick.major.width": LINE_WIDTH,
+    "xtick.major.size": TICK_LENGTH,
+    "ytick.major.size": TICK_LENGTH,
     "lines.linewidth": 1.0,
-    "legend.fontsize": 7,
+    "legend.fontsize": TICK_SIZE,
     "legend.frameon": False,
     "legend.handletextpad": 0.5,
     "pdf.fonttype": 42,  # Journals ask for text that can be edited.
@@ -72,24 +77,28 @@ def new_figure(
 
 def fixed_figure(
     width: float, height: float, columns: int = 1, *, left: float = 0.55, right: float = 0.12
-) -> tuple[Figure, list[Axes]]:
-    """A row of axes with margins given in inches: far cheaper than automatic margins."""
-    figure = blank_figure(width, height)
-    panel, bottom, top = width / columns, 0.45, 0.3
-    size = ((panel - left - right) / width, 1 - (bottom + top) / height)
-    corners = [((i * panel + left) / width, bottom / height) for i in range(columns)]
-    return figure, [figure.add_axes((*corner, *size), axes_class=QuickAxes) for corner in corners]
+) -> tuple[Sketch, list[Panel]]:
+    """A sketch with a row of panels, and margins given in inches."""
+    sketch, each, bottom, top = Sketch(width, height), width / columns, 0.45, 0.3
+    size = each - left - right, height - bottom - top
+    return sketch, [sketch.add_panel(i * each + left, bottom, *size) for i in range(columns)]
 
 
-def dots(axes: Axes, x: Any, y: Any, colour: str, size: float = 2.5, **options: Any) -> None:
+def dots(axes: AnyAxes, x: Any, y: Any, colour: str, size: float = 2.5, **options: Any) -> None:
     """Points of one colour. Large clouds are pixels in a PDF, so that the file stays small."""
     style = {"marker": "o", "markeredgewidth": 0, "rasterized": len(x) > 2000, **options}
     axes.plot(x, y, linestyle="none", markersize=size, color=colour, **style)
 
 
-def say_empty(axes: Axes, message: str) -> None:
+def say_empty(axes: AnyAxes, message: str) -> None:
     """Explain a panel that has nothing to show."""
-    axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", va="center", color=GREY)
+    write_in(axes, 0.5, 0.5, message, ha="center", va="center", color=GREY)
+
+
+def write_in(axes: AnyAxes, x: float, y: float, text: str, **options: Any) -> None:
+    """Text at shares of the panel's width and height."""
+    options["transform"] = axes.transAxes
+    axes.text(x, y, text, **options)
 
 
 def shorten(text: str, length: int) -> str:
@@ -100,19 +109,39 @@ def shorten(text: str, length: int) -> str:
     return f"{text[:head]}…{text[head + 1 - length :]}"
 
 
-def save_figure(figure: Figure, path: Path, pdf: bool = False) -> None:
+def save_figure(figure: AnyFigure, path: Path, pdf: bool = False) -> None:
     """Write a 300 dpi PNG at `path` and, if asked, a PDF beside it. Both are reproducible."""
-    _use_plain_log_ticks(figure)
-    renderer = renderer_for(*figure.canvas.get_width_height(), DPI)
+    if isinstance(figure, Sketch):
+        renderer = renderer_for(*(round(DPI * inches) for inches in figure.size))
+    else:
+        _use_plain_log_ticks(figure)
+        renderer = renderer_for(*figure.canvas.get_width_height())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
-        renderer.clear()
+        renderer.blank()
         figure.draw(renderer)
         with atomic(path) as scratch:
             scratch.write_bytes(renderer.png())
         if pdf:
             with atomic(path.with_suffix(".pdf")) as scratch:
-                figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
+                _as_figure(figure).savefig(scratch, format="pdf", metadata={"CreationDate": None})
+
+
+class _SketchArtist(Artist):
+    def __init__(self, sketch: Sketch) -> None:
+        super().__init__()
+        self._sketch = sketch
+
+    def draw(self, renderer: Any) -> None:
+        self._sketch.draw(renderer)
+
+
+def _as_figure(figure: AnyFigure) -> Figure:
+    if isinstance(figure, Figure):
+        return figure
+    page = blank_figure(*figure.size)
+    page.add_artist(_SketchArtist(figure))
+    return page
 
 
 def _use_plain_log_ticks(figure: Figure) -> None:

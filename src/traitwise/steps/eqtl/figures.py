@@ -1,23 +1,19 @@
 """Collect what the eQTL figures show, in bounded memory, and draw them."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from traitwise.findings import Exhibit
 from traitwise.io.genotypes import Genotypes
-from traitwise.io.output import atomic
 from traitwise.report import eqtl_figures
 from traitwise.report.manhattan import Track, manhattan, mirrored_manhattan
-from traitwise.report.style import save_figure
 from traitwise.report.venn import venn
 from traitwise.stats.eqtl.genes import log_name
 from traitwise.stats.eqtl.marginal import Marginal
 from traitwise.stats.eqtl.pairs import LOG_P, MARGINAL
 from traitwise.steps.eqtl.prepare import Prepared
+from traitwise.steps.report.notebook import Notebook
 
 _TOP_GENES = 10
 _PANELS = 6
@@ -90,29 +86,12 @@ def genotype_panels(
 
 
 def draw(
-    folder: Path,
+    notebook: Notebook,
     table: pd.DataFrame,
     egenes: dict[str, pd.Series],
     sketch: Sketch,
     panels: list[eqtl_figures.GenotypePanel],
-    pdf: bool,
-) -> list[Exhibit]:
-    """Write the figures into `folder`."""
-    exhibits = []
-    with atomic(folder) as scratch:
-        scratch.mkdir()
-        for name, title, caption, figure in _figures(table, egenes, sketch, panels):
-            save_figure(figure, scratch / f"{name}.png", pdf)
-            exhibits.append(Exhibit(title, folder / f"{name}.png", caption))
-    return exhibits
-
-
-def _figures(
-    table: pd.DataFrame,
-    egenes: dict[str, pd.Series],
-    sketch: Sketch,
-    panels: list[eqtl_figures.GenotypePanel],
-) -> Iterator[tuple[str, str, str, Figure]]:
+) -> None:
     if not panels:
         return
     names = {
@@ -124,26 +103,23 @@ def _figures(
     caption = "All cis pairs. The line is the Bonferroni threshold."
     if MARGINAL in egenes:
         tracks = sketch.track("", "SPRAY", leads), sketch.track(MARGINAL, "Marginal", leads[:0])
-        yield (
-            "manhattan",
-            "cis-eQTL",
-            caption,
-            mirrored_manhattan(*tracks, threshold=10**-sketch.line),
-        )
+        figure = mirrored_manhattan(*tracks, threshold=10**-sketch.line)
+        notebook.show(figure, "manhattan", "cis-eQTL", caption)
         sets = {
             "SPRAY": set(table.index[egenes[""]]),
             "Marginal": set(table.index[egenes[MARGINAL]]),
         }
-        yield "egenes", "eGenes by test", "", venn(sets, title="eGenes")
+        notebook.show(venn(sets, title="eGenes"), "egenes", "eGenes by test")
         caption = "Pairs that either test finds significant."
-        yield "effects", "Effects and p-values", caption, eqtl_figures.agreement(sketch.hits)
+        figure = eqtl_figures.agreement(sketch.hits)
+        notebook.show(figure, "effects", "Effects and p-values", caption)
     else:
-        track = sketch.track("", "Marginal", leads)
-        yield "manhattan", "cis-eQTL", caption, manhattan(track, threshold=10**-sketch.line)
+        figure = manhattan(sketch.track("", "Marginal", leads), threshold=10**-sketch.line)
+        notebook.show(figure, "manhattan", "cis-eQTL", caption)
     reverse = (table["strand"] == "-").to_numpy()
     start, end = (table[f"{side}_distance"].to_numpy(float) for side in ("start", "end"))
     figure = eqtl_figures.distances(np.where(reverse, -end, start), egenes[""].to_numpy())
     caption = "Negative is upstream where the strand is known."
-    yield "distance", "Lead variants around the gene's start", caption, figure
+    notebook.show(figure, "distance", "Lead variants around the gene's start", caption)
     caption = "The strongest genes in the target tissue, adjusted for covariates; dosages rounded."
-    yield "genotypes", "Expression by genotype", caption, eqtl_figures.by_genotype(panels)
+    notebook.show(eqtl_figures.by_genotype(panels), "genotypes", "Expression by genotype", caption)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from traitwise.report import style
 from traitwise.report.layout import Comparison
 from traitwise.report.manhattan import mirrored_manhattan
 from traitwise.report.scatter import draw_scatter
+from traitwise.report.sketch import Sketch
 from traitwise.report.venn import overlap_figure
 from traitwise.stats.overlap import discovery_gain, efficiency_gain, exclusive_counts
 from traitwise.stats.pvalues import chi2_from_neg_log10
@@ -115,7 +115,7 @@ def _gains(new: LoadedScan, base: LoadedScan, references: References) -> dict[st
     }
 
 
-def _scatter(new: LoadedScan, base: LoadedScan, new_label: str, base_label: str) -> Figure:
+def _scatter(new: LoadedScan, base: LoadedScan, new_label: str, base_label: str) -> Sketch:
     same_units = (new.key.trait, new.test.scale) == (base.key.trait, base.test.scale)
     panels: dict[str, tuple[pd.Series | np.ndarray, pd.Series | np.ndarray, bool]] = {}
     if new.table["beta"].notna().any() and base.table["beta"].notna().any():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from traitwise.config.declarations import LOG_ODDS, DeclaredTest
 from traitwise.config.report import Scan
-from traitwise.findings import Exhibit, Findings
+from traitwise.findings import Exhibit, Findings, unpacked
 from traitwise.io.fingerprints import read_once
 from traitwise.io.output import load_state
 from traitwise.report.layout import TraitLayout
@@ -30,7 +30,8 @@ from traitwise.steps.report.scans import (
     sibling,
 )
 
-_model_findings = read_once(Findings.read)
+_model_findings, _references = read_once(Findings.read), read_once(References.load)
+_ld_scores = read_once(load_state)
 
 
 def draw(
@@ -52,8 +53,13 @@ def draw(
     mixed_model: Path | None = None,
 ) -> None:
     """`tables` are those of `layout.tests`, in any order."""
-    trait = _Trait(layout, References.load(references), Notebook(folder, pdf), mixed_model)
-    scores = load_state(ld_scores) if ld_scores else None
+    trait = _Trait(
+        layout,
+        _references(references) if references else References(),
+        Notebook(folder, pdf),
+        mixed_model,
+    )
+    scores = _ld_scores(ld_scores) if ld_scores else None
     paths = {path.name.split(".")[-3]: path for path in tables}
     plots = [trait.add_scan(test, paths[test.name], scores, permuted) for test in layout.tests]
     found = trait.notebook.findings
@@ -152,19 +158,22 @@ class _Trait:
 
     def list_loci(self) -> pd.DataFrame:
         pooled = pooled_clumps(self.scans, self.references)
+        locus, found_in = pooled["locus"].to_numpy(), pooled["scan"].to_numpy()
         for i, (scan, summary) in enumerate(zip(self.scans, self._summaries, strict=True)):
             row = {
                 "variants": int((~np.isnan(scan.log_p)).sum()),
                 "level": scan.level,
                 "significant": int(scan.significant.sum()),
                 "leads": len(scan.clumps),
-                "loci": pooled.loc[pooled["scan"] == i, "locus"].nunique(),
+                "loci": len(set(locus[found_in == i])),
                 "neg_log_10_p_value": scan.table["neg_log_10_p_value"].max(),
             }
             self.notebook.add_rows("scans", scan.names | summary | row)
-        loci = loci_table(pooled, self.references.genes, self.known)
-        labels = {test.name: test.label for test in self.layout.tests}
         self.notebook.add_rows("loci")  # there may be none
+        if pooled.empty:
+            return pooled
+        labels = {test.name: test.label for test in self.layout.tests}
+        loci = loci_table(pooled, list(labels), self.references.genes, self.known)
         for row in loci.to_dict("records"):
             names = self.scans[row["scan"]].names
             names["shown"]["found_by"] = ", ".join(labels[t] for t in row["found_by"].split(","))
@@ -175,7 +184,8 @@ class _Trait:
 
 
 def _draw_residuals(trait: str, model: Findings, notebook: Notebook) -> None:
-    if quantiles := model.data.get("residual_quantiles", {}).get(trait):
+    if stored := model.data.get("residual_quantiles", {}).get(trait):
+        quantiles = {name: unpacked(text) for name, text in stored.items()}
         panels = {"before INT": quantiles["before"], "after INT": quantiles["after"]}
         notebook.show(
             normal_plot(quantiles["normal"], panels, title=trait),

@@ -4,20 +4,21 @@ from pathlib import Path
 
 import numpy as np
 
+from traitwise.config.design import DesignSources
 from traitwise.config.report import Ldsc
 from traitwise.io.chromosomes import is_autosome
 from traitwise.io.genotypes import Genotypes
-from traitwise.io.output import read_tsv, save_state
+from traitwise.io.output import save_state
 from traitwise.kernels.jit import parallel_map
 from traitwise.seeds import generator
 from traitwise.stats.ld_scores import ld_scores
 from traitwise.stats.ldsc import MIN_MAF, MIN_VARIANTS, LdScores
 from traitwise.stats.linear import covariate_basis
-from traitwise.steps.cohort import retained_samples
+from traitwise.steps.design import load_design
 from traitwise.steps.variant_qc import kept_variants
 
 _MIN_FREEDOM = 50
-_BLOCK_GENOTYPES = 1_000_000
+_BLOCK_GENOTYPES = 500_000
 _READ_BYTES = 4 << 20
 
 
@@ -74,13 +75,7 @@ def _reference(
     samples: Path, pc_scores: Path | None, most: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chosen people's places in the genotypes, and a basis of the intercept and their PCs."""
-    retained = retained_samples(samples)
-    pcs = np.empty((len(retained), 0))
-    if pc_scores is not None:
-        table = read_tsv(pc_scores)
-        keys = [key for key in ("FID", "IID") if key in table]
-        aligned = retained[keys].merge(table, how="left", on=keys)
-        pcs = aligned.drop(columns=keys).to_numpy(np.float64)
-    complete = np.flatnonzero(~np.isnan(pcs).any(axis=1))
+    design = load_design(DesignSources(samples=samples, pc_scores=pc_scores))
+    complete = np.flatnonzero(design.complete)
     chosen = complete[choose_people(len(complete), most, seed)]
-    return retained.index.to_numpy()[chosen], covariate_basis(pcs[chosen]).q
+    return design.samples.index.to_numpy()[chosen], covariate_basis(design.covariates[chosen]).q

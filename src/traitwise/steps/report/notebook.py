@@ -4,10 +4,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from traitwise.findings import Exhibit, Findings
-from traitwise.report.style import save_figure
+from traitwise.report.style import AnyFigure, save_figure
 
 
 class Notebook:
@@ -18,12 +16,12 @@ class Notebook:
         self.folder, self._pdf = folder, pdf
         self.findings = Findings(data={"rows": {}})
 
-    def save(self, figure: Figure, path: Path, title: str, caption: str = "") -> Exhibit:
+    def save(self, figure: AnyFigure, path: Path, title: str, caption: str = "") -> Exhibit:
         """Write a figure without listing it yet."""
         save_figure(figure, path, self._pdf)
         return Exhibit(title, path, caption)
 
-    def show(self, figure: Figure, name: str, title: str, caption: str = "") -> None:
+    def show(self, figure: AnyFigure, name: str, title: str, caption: str = "") -> None:
         """Write a figure to the folder, and list it for the page."""
         self.findings.figures.append(self.save(figure, self.folder / f"{name}.png", title, caption))
 

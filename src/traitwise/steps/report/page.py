@@ -11,6 +11,7 @@ import pandas as pd
 
 from traitwise.config.study import StudyConfig
 from traitwise.findings import Exhibit, Findings
+from traitwise.io.long_tables import read_long
 from traitwise.io.output import read_tsv, write_text, write_tsv
 from traitwise.names import safe_name
 from traitwise.report.cells import keep_tiny_numbers
@@ -57,7 +58,7 @@ def write(
     overview += [
         shown(name, everything, folder) for name in ("scans", "gains") if len(tables[name])
     ]
-    people = read_tsv(samples, ["FID", "IID", "reason"])
+    people = read_long(samples, ["FID", "IID", "reason"])
     inputs = Table(
         "Input files", tables["inputs"], folder / "inputs.tsv", "Large files have no digest."
     )
@@ -189,7 +190,8 @@ def _analysis_section(
     design = Part("Samples and design" * crowded, facts=rest.facts, folded=crowded)
     section.parts = [design]
     for found in (found for found in group if "overview" in found.data):
-        section.parts += [Part(figures=found.figures), Part(tables=list(map(_table, found.tables)))]
+        shared = _shared_loci(found.tables[0], [each.data["trait"] for each in traits])
+        section.parts += [Part(figures=found.figures), Part(tables=[shared])]
     section.parts.append(Part(tables=[loci]))
     if len(traits) > _MANY_TRAITS:
         note = (
@@ -204,6 +206,15 @@ def _analysis_section(
     section.parts.append(Part(tables=[shown(kind, group, folder, hidden) for kind in checks]))
     section.parts.append(Part(tables=rest.tables, figures=rest.figures))
     return section
+
+
+def _shared_loci(exhibit: Exhibit, traits: list[str]) -> Table:
+    """A locus of a hundred traits would fill the screen with their names."""
+    table = _table(exhibit)
+    if len(table.frame):
+        names = table.frame["traits"].astype(str).map(Crowd(traits).shorten)
+        table.frame = table.frame.assign(traits=names).dropna(axis=1, how="all")
+    return table
 
 
 def _strength(found: Findings) -> float:

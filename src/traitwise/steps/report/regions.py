@@ -8,12 +8,12 @@ import pandas as pd
 
 from traitwise.io.genotypes import Genotypes
 from traitwise.report.regional import genes_in, regional_plot
-from traitwise.steps.cohort import retained_samples
+from traitwise.steps.cohort import retained_places
 from traitwise.steps.ld import region_ld
+from traitwise.steps.loci import kept_rows
 from traitwise.steps.report.ld_scores import choose_people
 from traitwise.steps.report.notebook import Notebook
 from traitwise.steps.report.scans import LoadedScan
-from traitwise.steps.variant_qc import kept_variants
 
 _LD_PEOPLE = 5000
 _LEAST_FLANK, _MOST_FLANK = 250_000, 1_000_000
@@ -21,9 +21,9 @@ _LEAST_FLANK, _MOST_FLANK = 250_000, 1_000_000
 
 class Regions:
     def __init__(self, index: Path, samples: Path, variants: Path, seed: int) -> None:
-        retained = retained_samples(samples).index.to_numpy()
+        retained = retained_places(samples)
         self._people = retained[choose_people(len(retained), _LD_PEOPLE, seed)]
-        self._rows = kept_variants(variants, ["base_pair_location"]).index.to_numpy()
+        self._rows = kept_rows(variants)
         self._genotypes = Genotypes(index)
 
     def draw(

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from traitwise.config.declarations import DeclaredTest
 from traitwise.config.report import Scan
-from traitwise.io.output import read_tsv
+from traitwise.io.clumps import COLUMNS, read_clumps
 from traitwise.io.results import read_results
 from traitwise.report.manhattan import Track
 from traitwise.stats.overlap import match_loci, nearest_interval
@@ -19,6 +20,10 @@ from traitwise.steps.report.references import References
 
 PLACE = ["chromosome", "base_pair_location"]
 LOG_P = "neg_log_10_p_value"
+_KINDS = dict.fromkeys(["base_pair_location", "start", "end", "row"], np.int64) | {
+    LOG_P: np.float64
+}
+_CLUMP_COLUMNS = [*(name for name in COLUMNS if name != "members"), "row"]
 
 
 @dataclass
@@ -53,16 +58,25 @@ class LoadedScan:
 
     def track(self, references: References, label: str | None = None) -> Track:
         """Every lead is ringed; the strongest of each locus is named, by its gene if known."""
-        names = self.clumps["marker_id"].fillna(".")
-        places = self.clumps["chromosome"] + ":" + self.clumps["base_pair_location"].astype(str)
-        names = names.mask(names == ".", places)
-        if references.genes is not None:
-            names = nearest_genes(self.clumps, references.genes)["nearest_gene"].fillna(names)
-        repeated = pd.Series(match_loci(self.clumps, references.blocks)).duplicated()
-        names = names.mask(repeated | names.duplicated(), "")
-        leads = dict(zip(self.clumps["row"], names, strict=True))
+        leads = self._lead_names(references) if len(self.clumps) else {}
         chromosome, position = (self.table[name] for name in PLACE)
         return Track(label or self.label, chromosome, position, self.log_p, leads, self.known)
+
+    def _lead_names(self, references: References) -> dict[int, str]:
+        clumps, genes = self.clumps, references.genes
+        names = clumps["marker_id"]
+        if genes is not None:
+            names = nearest_genes(clumps, genes)["nearest_gene"].fillna(names)
+        loci = match_loci(clumps, references.blocks)
+        leads: dict[int, str] = {}
+        seen: set[str | int] = set()
+        for row, locus, name, *place in zip(
+            clumps["row"], loci, names, *(clumps[column] for column in PLACE), strict=True
+        ):
+            shown = "{}:{}".format(*place) if name == "." or pd.isna(name) else name
+            leads[row] = shown if seen.isdisjoint((locus, shown)) else ""
+            seen |= {locus, shown}
+        return leads
 
 
 def sibling(table: Path, suffix: str) -> Path:
@@ -74,25 +88,32 @@ def load_scan(
     key: Scan, test: DeclaredTest, path: Path, level: float, extra: Sequence[str] = ()
 ) -> LoadedScan:
     table = read_results(path, [*PLACE, LOG_P, "beta", *extra])
-    clumps = read_tsv(sibling(path, "clumps.tsv"), text=("p_value", "members"))
-    numbers = dict.fromkeys(["base_pair_location", "start", "end"], np.int64) | {LOG_P: np.float64}
-    clumps = clumps.astype(numbers).sort_values(LOG_P, ascending=False, kind="stable")
-    clumps = clumps.drop(columns="members").reset_index(drop=True)
+    clumps = sorted(read_clumps(sibling(path, "clumps.tsv")), key=lambda clump: -clump[LOG_P])
+    for clump, row in zip(clumps, _lead_rows(table, clumps), strict=True):
+        clump |= {"row": row, LOG_P: float(clump[LOG_P])}
+    frame = (
+        pd.DataFrame(clumps, columns=_CLUMP_COLUMNS) if clumps else _no_clumps().copy(deep=False)
+    )
     if test.df > 1:
-        table["beta"] = clumps["beta"] = clumps["standard_error"] = np.nan
-    return LoadedScan(key, test, level, table, clumps.assign(row=_lead_rows(table, clumps)))
+        table["beta"] = frame["beta"] = frame["standard_error"] = np.nan
+    return LoadedScan(key, test, level, table, frame)
 
 
-def _lead_rows(table: pd.DataFrame, clumps: pd.DataFrame) -> np.ndarray:
+@cache
+def _no_clumps() -> pd.DataFrame:
+    text = dict.fromkeys(["chromosome", "effect_allele", "other_allele", "marker_id"], str)
+    return pd.DataFrame(columns=_CLUMP_COLUMNS).astype(_KINDS | text)
+
+
+def _lead_rows(table: pd.DataFrame, clumps: list[dict[str, Any]]) -> list[int]:
     """Of the variants at a lead's position, the lead is the one with its p-value."""
     positions, log_p = table["base_pair_location"].to_numpy(), table[LOG_P].to_numpy()
-    near = np.flatnonzero(np.isin(positions, clumps["base_pair_location"]) & ~np.isnan(log_p))
-    at = defaultdict(list)
-    for row, chromosome in zip(near, table["chromosome"].iloc[near], strict=True):
+    leads = np.isin(positions, [clump["base_pair_location"] for clump in clumps])
+    near, at = np.flatnonzero(leads & ~np.isnan(log_p)).tolist(), defaultdict(list)
+    for row, chromosome in zip(near, table["chromosome"].array[near], strict=True):
         at[chromosome, positions[row]].append(row)
-    leads = zip(*(clumps[name] for name in (*PLACE, LOG_P)), strict=True)
-    rows = [min(at[c, place], key=lambda row: abs(log_p[row] - own)) for c, place, own in leads]
-    return np.array(rows, np.int64)
+    places = (([clump[name] for name in PLACE], clump[LOG_P]) for clump in clumps)
+    return [min(at[*place], key=lambda row: abs(log_p[row] - own)) for place, own in places]
 
 
 def nearest_genes(points: pd.DataFrame, genes: pd.DataFrame) -> pd.DataFrame:
@@ -111,20 +132,31 @@ def near_known(points: pd.DataFrame, known: pd.DataFrame) -> np.ndarray:
 
 def pooled_clumps(scans: Sequence[LoadedScan], references: References) -> pd.DataFrame:
     """All the scans' clumps, with the number of their `scan` and of their `locus`."""
-    parts = [scan.clumps.assign(scan=i, test=scan.key.test) for i, scan in enumerate(scans)]
-    pooled = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    return pooled.assign(locus=match_loci(pooled, references.blocks))
+    parts = [scan.clumps for scan in scans if len(scan.clumps)] or [scans[0].clumps]
+    pooled = pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
+    numbers = np.repeat(range(len(scans)), [len(scan.clumps) for scan in scans])
+    return pooled.assign(scan=numbers, locus=match_loci(pooled, references.blocks))
 
 
 def loci_table(
-    pooled: pd.DataFrame, genes: pd.DataFrame | None, known: pd.DataFrame | None
+    pooled: pd.DataFrame, tests: list[str], genes: pd.DataFrame | None, known: pd.DataFrame | None
 ) -> pd.DataFrame:
-    """One row per locus, strongest first: its top lead in the first scan that finds it."""
-    groups = pooled.groupby("locus")
-    loci = pooled.drop_duplicates("locus").set_index("locus")
-    loci["start"], loci["end"] = groups["start"].min(), groups["end"].max()
-    loci["found_by"] = groups["test"].agg(lambda tests: ",".join(dict.fromkeys(tests)))
-    loci = loci.sort_values(LOG_P, ascending=False, kind="stable").reset_index(drop=True)
+    """One row per locus, strongest first: its top lead in the first scan that finds it.
+
+    `pooled` has at least one clump, and `tests` names its scans.
+    """
+    merged: dict[int, dict[str, Any]] = {}
+    for clump in pooled.to_dict("records"):
+        locus = merged.setdefault(clump.pop("locus"), clump | {"found_by": []})
+        locus |= {
+            "start": min(locus["start"], clump["start"]),
+            "end": max(locus["end"], clump["end"]),
+        }
+        locus["found_by"] += {tests[clump["scan"]]}.difference(locus["found_by"])
+    rows: list[dict[str, Any]] = [
+        locus | {"found_by": ",".join(locus["found_by"])} for locus in merged.values()
+    ]
+    loci = pd.DataFrame(sorted(rows, key=lambda locus: -locus[LOG_P]))
     if genes is not None:
         loci = loci.join(nearest_genes(loci, genes))
     if known is not None:

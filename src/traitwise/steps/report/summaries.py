@@ -9,6 +9,7 @@ import pandas as pd
 
 from traitwise.findings import Findings
 from traitwise.io.results import p_value_text
+from traitwise.report.cells import GAINS
 from traitwise.report.page import Table
 
 _SCAN = "analysis trait test"
@@ -96,9 +97,7 @@ def shown(
     """A table for the page, without the columns that have nothing to say."""
     kind, frame = KINDS[name], summary_table(name, findings, labelled=True)
     blank = [column for column in frame if (frame[column].isna() | (frame[column] == "")).all()]
-    frame = frame.drop(
-        columns=[*without, *(c for c in blank if not c.endswith("_gain"))], errors="ignore"
-    )
+    frame = frame.drop(columns=[*without, *set(blank) - set(GAINS)], errors="ignore")
     if name == "loci" and len(frame):
         frame = frame.sort_values("neg_log_10_p_value", ascending=False, kind="stable")
         if "nearest_known" in frame:

@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from traitwise.findings import Exhibit, Findings
 from traitwise.io.output import read_tsv
 from traitwise.report import structure_figures as draw
+from traitwise.report.sketch import Sketch
 from traitwise.report.style import save_figure
 
 CAPTIONS = {
@@ -31,15 +30,14 @@ CAPTIONS = {
 def draw_qc(
     *,
     samples: Path,
-    pairs: Path | None = None,
-    max_kinship: float | None,
+    pairs: Path,
+    max_kinship: float,
     pdf: bool,
     figures: list[Path],
     findings: Path,
 ) -> None:
     drawn = {"samples": draw.sample_qc_figure(read_tsv(samples))}
-    if pairs and max_kinship:
-        drawn["kinship"] = draw.kinship_figure(read_tsv(pairs, ["kinship", "ibs0"]), max_kinship)
+    drawn["kinship"] = draw.kinship_figure(read_tsv(pairs, ["kinship", "ibs0"]), max_kinship)
     _save(drawn, figures, pdf, findings)
 
 
@@ -53,8 +51,8 @@ def draw_pca(
     figures: list[Path],
     findings: Path,
 ) -> None:
-    reasons = read_tsv(samples, ["reason"])["reason"]
-    related = (reasons[reasons.isin(["", "related"])] == "related").to_numpy()
+    people = read_tsv(samples, ["kept", "passed_qc"])
+    related = ~people["kept"][people["passed_qc"]].to_numpy()
     values = read_tsv(scores).filter(regex="^PC").to_numpy(float)
     drawn = {"scores": draw.scores_figure(values, related)}
     if loadings and eigenvalues:
@@ -64,7 +62,7 @@ def draw_pca(
     _save(drawn, figures, pdf, findings)
 
 
-def _save(drawn: dict[str, Figure], paths: list[Path], pdf: bool, findings: Path) -> None:
+def _save(drawn: dict[str, Sketch], paths: list[Path], pdf: bool, findings: Path) -> None:
     found = Findings()
     for path in paths:
         if path.suffix == ".png":
