@@ -18,7 +18,7 @@ def code_digest(module: str) -> str:
     while waiting:
         if (path := waiting.pop()) not in reached:
             reached.add(path)
-            waiting += _read(path)[1]
+            waiting += _used(path)
     return _combined(reached)
 
 
@@ -29,18 +29,23 @@ def package_digest() -> str:
 
 
 def _combined(paths: Iterable[Path]) -> str:
-    return hashlib.sha256("".join(sorted(_read(path)[0] for path in paths)).encode()).hexdigest()
+    return hashlib.sha256("".join(sorted(map(_digest, paths))).encode()).hexdigest()
 
 
 @cache
-def _read(path: Path) -> tuple[str, list[Path]]:
-    """A file's digest, and the files that it imports or takes its templates from."""
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+@cache
+def _used(path: Path) -> list[Path]:
+    """The files that one imports or takes its templates from."""
     text = path.read_text(encoding="utf-8")
     used = list(path.parent.glob("templates/*")) if "templates" in text else []
     for module, names in _IMPORT.findall(text):
         for name in ["", *re.findall(r"\w+", names)]:
             used += _files(f"{module}.{name}")
-    return hashlib.sha256(text.encode()).hexdigest(), used
+    return used
 
 
 def _files(module: str) -> list[Path]:

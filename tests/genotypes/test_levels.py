@@ -27,7 +27,7 @@ def drawn_levels(n):
     return levels
 
 
-@pytest.mark.parametrize(("n", "columns"), [(3, 1), (64, 32), (2500, 37)])
+@pytest.mark.parametrize(("n", "columns"), [(3, 1), (700, 16), (64, 32), (2500, 37)])
 def test_levels_give_what_floats_give(n, columns):
     levels, rng = drawn_levels(n), np.random.default_rng(1)
     block, twin = LevelDosages.empty(len(levels), n), np.where(levels == 511, np.nan, levels / 255)
@@ -38,6 +38,8 @@ def test_levels_give_what_floats_give(n, columns):
     for name in ("called", "total", "squares", "cross", "missing_cross"):
         assert_close(getattr(ours, name), getattr(theirs, name), atol=1e-9)
     assert_close(weighted_squares(block, panel), weighted_squares(twin, panel), atol=1e-9)
+    centred = (weighted_squares(each, panel, centre=ours.mean) for each in (block, twin))
+    assert_close(*centred, atol=1e-9)
     groups = Group(members), Group(members & (np.arange(n) % 2 == 0))
     assert_same(variant_statistics(block, *groups), variant_statistics(twin, *groups), 1e-9)
     for tolerance in (0.1, 0.5):

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from tests.support import debian_file
+from traitwise.config.genotypes import GenotypeFiles
+from traitwise.config.structure import SampleFilters, SampleLists, VariantFilters
 from traitwise.config.study import StudyConfig
 from traitwise.findings import Findings
 from traitwise.io.genotypes import build_index
@@ -52,7 +54,9 @@ class Steps:
 
     def __init__(self, folder, config, jobs=1):
         self.folder, self.config, self.jobs = Path(folder), StudyConfig(**config), jobs
-        self.sets = {"index": build_index(self.config.genotypes.file_set(), self.folder / "main")}
+        self.sets = {
+            "index": build_index(self.config.genotypes.part(GenotypeFiles), self.folder / "main")
+        }
         if files := self.config.structure.genotypes:
             self.sets["structure_index"] = build_index(files, self.folder / "structure")
         self.samples = self.screened = self.folder / "screened.tsv"
@@ -74,11 +78,11 @@ class Steps:
 
     def sample_qc(self):
         qc = self.config.qc
-        shared = {**self.sets, "lists": qc.sample_lists()}
+        shared = {**self.sets, "lists": qc.part(SampleLists)}
         counts = self._scatter(sample_qc.count_chunk, "counts", **shared) if self.jobs > 1 else []
         paths = self._paths(samples="screened.tsv", findings="sample_qc.json")
-        sample_qc.filter_samples(**shared, **paths, filters=qc.sample_filters(), counts=counts)
-        shared = {**self.sets, "samples": self.screened, "filters": qc.variant_filters()}
+        sample_qc.filter_samples(**shared, **paths, filters=qc.part(SampleFilters), counts=counts)
+        shared = {**self.sets, "samples": self.screened, "filters": qc.part(VariantFilters)}
         self.usable = self._scatter(variants.select_chunk, "usable", **shared)
         return self
 

@@ -97,7 +97,8 @@ def test_a_steps_digest_follows_what_it_imports(tmp_path, monkeypatch):
 
     def after_editing(name):
         (tmp_path / name).write_text(str(len(list(tmp_path.iterdir()))))
-        code_digest._read.cache_clear()
+        for remembered in (code_digest._digest, code_digest._used):
+            remembered.cache_clear()
         return code_digest.code_digest.__wrapped__("step")
 
     first = after_editing("deep.py")

@@ -1,11 +1,18 @@
 """Traits chosen by pattern and batched into jobs, with tables that list only the best variants."""
 
+import asyncio
+import inspect
+import queue
 import shutil
+import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pysam
 import pytest
+from snakemake.io import _IOFile
+from snakemake.scheduling.job_scheduler import JobScheduler
 
 from tests.support import assert_close, run_study, write_config
 from tests.workflow.studies import write_small_study
@@ -13,6 +20,7 @@ from traitwise.errors import InputError
 from traitwise.io.output import read_tsv
 from traitwise.io.results import read_results, write_results
 from traitwise.io.sumstats import read_sumstats
+from traitwise.job import bookkeeping
 from traitwise.report.crowding import Crowd
 from traitwise.startup import study_config
 from traitwise.stats.pvalues import neg_log10_normal
@@ -121,3 +129,38 @@ def test_prose_about_many_traits_is_condensed():
     folded = crowd.fold([*inflated, f"{traits[500]} is constant."])
     assert folded[:2] == inflated[:2]
     assert folded[2:] == [f"{inflated[2]} Likewise for 997 more.", "p500 (a|b) is constant."]
+
+
+def test_snakemake_sizes_each_input_once():
+    """Also fails if a new Snakemake has renamed what `bookkeeping` replaces."""
+    asked = []
+
+    class Input(str):
+        async def exists(self):
+            return self != "gone"
+
+        async def size(self):
+            asked.append(self)
+            return len(self)
+
+    class Job:
+        def __init__(self, *names):
+            self.input = list(map(Input, names))
+
+    bookkeeping.shorten()
+    scheduler, jobs = SimpleNamespace(_input_sizes={}), [Job("a", "bb"), Job("bb", "gone")]
+    for ready in (jobs[:1], jobs, jobs):
+        asyncio.run(JobScheduler.update_input_sizes(scheduler, ready))
+    assert scheduler._input_sizes == {"a": 1, "bb": 2, "gone": None} and asked == ["a", "bb"]
+    assert "self._input_sizes" in inspect.getsource(JobScheduler.job_selector)
+    assert _IOFile.is_checksum_eligible.__module__ == bookkeeping.__name__
+
+
+def test_the_schedulers_timer_fires_but_holds_up_no_exit():
+    from snakemake.scheduling.job_scheduler import JobScheduler
+
+    bookkeeping.shorten()
+    daemons = queue.Queue()
+    gate = SimpleNamespace(release=lambda: daemons.put(threading.current_thread().daemon))
+    JobScheduler._schedule_reevalutation(SimpleNamespace(_open_jobs=gate), 0)
+    assert daemons.get(timeout=30)

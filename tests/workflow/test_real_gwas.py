@@ -50,7 +50,7 @@ def test_runs_to_a_report_with_indexed_tables(results):
         found = list(indexed.fetch("19", 10_000_000, 20_000_000))
     inside = table["base_pair_location"].between(10_000_001, 20_000_000)
     assert len(found) == np.sum(inside & (table["chromosome"] == "19")) > 0
-    assert not list(results.rglob("*.arrow"))
+    assert not list(results.rglob("*.columns"))
 
 
 def test_clumps_match_plink(folder, results):

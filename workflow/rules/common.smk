@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from traitwise import job, startup
 from traitwise.errors import InputError
 from traitwise.io.output import remove_partial_files
-from traitwise.job import slurm, terminal, warm
+from traitwise.job import bookkeeping, slurm, terminal, warm
 from traitwise.job.closing import closing_words
 from traitwise.job.script import run_warm
 from traitwise.kernels import ahead
@@ -155,6 +155,7 @@ def complete_rules(template):
 
 
 def start():
+    bookkeeping.shorten()
     if workflow.resource_settings.cores != 1:
         mixed = any(getattr(each, "mixed_model", None) for each in PLAN.analyses.values())
         ahead.start([each.method for each in PLAN.analyses.values()] + ["mixed_model"] * mixed)

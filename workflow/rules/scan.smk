@@ -20,6 +20,7 @@ for folder in PLAN.folders():
                 f"{LOGS}/{{analysis}}/prepare.log",
             wildcard_constraints:
                 analysis=one_of([folder]),
+            threads: cores(scan.prepare_cost)
             resources:
                 **needs(scan.prepare_cost),
             params:
@@ -37,7 +38,7 @@ rule scan:
         variants=VARIANTS,
         limits=planned(imputed.limit_files),
     output:
-        results=temp(f"{WORK}/{{analysis}}/chunks/{{chunk}}-of-{{chunks}}.arrow"),
+        results=temp(f"{WORK}/{{analysis}}/chunks/{{chunk}}-of-{{chunks}}.columns"),
         summary=temp(f"{WORK}/{{analysis}}/chunks/{{chunk}}-of-{{chunks}}.state"),
     log:
         f"{LOGS}/{{analysis}}/scan/{{chunk}}-of-{{chunks}}.log",

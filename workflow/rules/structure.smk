@@ -1,5 +1,6 @@
 # The cohort: sample QC, then relatives, then principal components.
 
+from traitwise.config.structure import SampleFilters, SampleLists, VariantFilters
 from traitwise.planning import structure
 
 STRUCTURE = f"{WORK}/structure"
@@ -22,7 +23,7 @@ rule sample_counts:
         **needs(structure.chunk_cost),
     params:
         step="structure.sample_qc.count_chunk",
-        lists=given(CONFIG.qc.sample_lists()),
+        lists=given(CONFIG.qc.part(SampleLists)),
 
 
 rule sample_qc:
@@ -41,8 +42,8 @@ rule sample_qc:
         **needs(structure.sample_qc_cost),
     params:
         step="structure.sample_qc.filter_samples",
-        lists=given(CONFIG.qc.sample_lists()),
-        filters=given(CONFIG.qc.sample_filters()),
+        lists=given(CONFIG.qc.part(SampleLists)),
+        filters=given(CONFIG.qc.part(SampleFilters)),
 
 
 rule structure_variants:
@@ -59,7 +60,7 @@ rule structure_variants:
         **needs(structure.chunk_cost),
     params:
         step="structure.variants.select_chunk",
-        filters=given(CONFIG.qc.variant_filters()),
+        filters=given(CONFIG.qc.part(VariantFilters)),
 
 
 TARGETS.append(SAMPLES)

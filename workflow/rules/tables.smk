@@ -13,7 +13,7 @@ for folder in PLAN.folders():
             name:
                 rule_name("tables", folder, number)
             input:
-                results=scan.chunk_files(PLAN, folder, ".arrow"),
+                results=scan.chunk_files(PLAN, folder, ".columns"),
                 summaries=scan.chunk_files(PLAN, folder, ".state"),
                 index=INDEX,
             output:

@@ -1,5 +1,6 @@
 # Variant QC among the retained samples. A small study is measured and filtered in one job.
 
+from traitwise.config.structure import VariantFilters
 from traitwise.planning import genotypes
 
 
@@ -34,7 +35,7 @@ rule variant_qc:
         **needs(genotypes.qc_cost),
     params:
         step="variant_qc.filter_variants",
-        filters=given(CONFIG.qc.variant_filters()),
+        filters=given(CONFIG.qc.part(VariantFilters)),
 
 
 TARGETS.append(f"{RESULTS}/qc/variants.tsv.gz")

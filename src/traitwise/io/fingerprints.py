@@ -8,9 +8,10 @@ import hashlib
 import json
 import logging
 import os
+import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -73,6 +74,22 @@ class Fingerprints:
         """The identity that the start of the run found."""
         known = self._read(path)
         return known.identity if known else ""
+
+    @contextmanager
+    def confirming(self, identities: Mapping[str, str]) -> Iterator[None]:
+        """`confirm` each file after the block. A large one gets its first reading meanwhile."""
+
+        def read() -> None:
+            for path, identity in identities.items():
+                with suppress(InputError, OSError):  # it is raised again below
+                    self.confirm(path, identity)
+
+        reader = threading.Thread(target=read, daemon=True)
+        reader.start()
+        yield
+        reader.join()
+        for path, identity in identities.items():
+            self.confirm(path, identity)
 
     def confirm(self, path: str, identity: str) -> None:
         """Raise unless the file still has the content that the run began with."""

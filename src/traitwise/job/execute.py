@@ -74,11 +74,9 @@ def execute(job: Job) -> str:
             step = job.function()
         if "pyarrow" in sys.modules:
             sys.modules["pyarrow"].set_cpu_count(given["threads"])
-        for arguments in job.calls():
-            step(**arguments)
-        folder, identities = job.watched
-        for path, identity in identities.items():
-            Fingerprints(Path(folder)).confirm(path, identity)
+        with Fingerprints(Path(job.watched[0])).confirming(job.watched[1]):
+            for arguments in job.calls():
+                step(**arguments)
     except Exception as error:
         cause = explain(error)
         if cause is None:

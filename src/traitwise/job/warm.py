@@ -22,12 +22,10 @@ from typing import Any
 
 from traitwise.job.execute import Job, execute, importing
 
-_PRELOADED = (
-    "traitwise.steps.tables",
-    "traitwise.steps.report.figures",
-    "pysam.libctabix",
-    "scipy.linalg",
-)
+_PRELOADED = ("traitwise.steps.genotypes", "traitwise.steps.tables", "scipy.linalg")
+_LOADED_LATER = ["traitwise.steps.report.figures"]
+"""While a job leaves a core free."""
+_SHORT_JOB_SECONDS = 0.4
 _serving: list[str] = []
 
 
@@ -77,9 +75,17 @@ def serve(descriptor: int) -> None:
         watched: list[Any] = [listener, sys.stdin]
         while sys.stdin not in select(watched, [], [])[0]:
             with suppress(OSError, EOFError), listener.accept()[0] as connection:
-                _fork_job(listener, connection)
+                job = _fork_job(listener, connection)
+                # A short job would end during an import, and the next would wait for that.
+                while _LOADED_LATER and job.offered["threads"] == 1 and not _is_wanted(watched):
+                    with importing():
+                        importlib.import_module(_LOADED_LATER.pop())
         shutil.rmtree(os.path.dirname(listener.getsockname()), ignore_errors=True)
     os._exit(0)
+
+
+def _is_wanted(watched: list[Any]) -> bool:
+    return bool(select(watched, [], [], _SHORT_JOB_SECONDS)[0])
 
 
 def _preload() -> None:
@@ -90,9 +96,9 @@ def _preload() -> None:
         importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
 
 
-def _fork_job(listener: socket.socket, connection: socket.socket) -> None:
+def _fork_job(listener: socket.socket, connection: socket.socket) -> Job:
     with connection.makefile("rb") as request:
-        job = pickle.load(request)
+        job: Job = pickle.load(request)
     # Imported here, a step is loaded once for all its jobs. The child reports any fault.
     with suppress(Exception), importing():
         job.function()
@@ -102,6 +108,7 @@ def _fork_job(listener: socket.socket, connection: socket.socket) -> None:
             _run_child(job, connection)
         finally:
             os._exit(0)
+    return job
 
 
 def _run_child(job: Job, connection: socket.socket) -> None:

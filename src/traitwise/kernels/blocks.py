@@ -1,5 +1,6 @@
 """A block of genotypes, variants x samples: packed hard calls or dosages, with one interface."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -223,8 +224,12 @@ class LevelDosages(Dosages):
         padded = np.pad(members, (0, self.levels.shape[1] - self.n_samples))
         return np.asarray(tally_levels(self.levels, padded, int(tolerance * ONE_COPY)))
 
+    @cached_property
+    def _whole_tally(self) -> np.ndarray:
+        return self.tally(np.ones(self.n_samples, bool), 0)
+
     def moments(self) -> Moments:
-        called, total, squares = self.tally(np.ones(self.n_samples, bool), 0).T[:3]
+        called, total, squares = self._whole_tally.T[:3].copy()
         return Moments(called.astype(np.int64), total, squares)
 
     def _round(self, row: int, tolerance: float, out: np.ndarray) -> None:
@@ -240,6 +245,21 @@ def as_block(genotypes: np.ndarray) -> Block:
     if np.all((values == 0) | (values == 1) | (values == 2) | np.isnan(values)):
         return HardCalls.from_dense(values)
     return Dosages(values)
+
+
+def take_each(block: Block, groups: Sequence[np.ndarray]) -> Iterator[Block]:
+    """`block.take` for each group of samples. Small groups share a pass over hard calls."""
+    if not isinstance(block, HardCalls) or len(groups) < 3:
+        yield from map(block.take, groups)
+        return
+    padded = [np.append(group, np.zeros(-group.size % 4, group.dtype)) for group in groups]
+    passes = np.cumsum([group.size for group in padded]) // block.n_samples
+    for number in np.unique(passes):
+        own, start = np.flatnonzero(passes == number).tolist(), 0
+        packed = block.take(np.concatenate([padded[index] for index in own])).packed
+        for index in own:
+            part = slice(start, start := start + padded[index].size // 4)
+            yield HardCalls(packed[:, part], groups[index].size)
 
 
 def mean_filled(values: np.ndarray) -> np.ndarray:

@@ -25,7 +25,8 @@ def pack_counts(quads: np.ndarray, out: np.ndarray) -> None:
 @kernel
 def negative_to_nan(values: np.ndarray) -> None:
     for index in range(values.size):
-        values[index] = np.float32(np.nan) if values[index] < 0 else values[index]
+        # A plain choice compiles to masked stores, which are very slow on AMD's processors.
+        values[index] += np.float32(np.nan) if values[index] < 0 else np.float32(0)
 
 
 @kernel

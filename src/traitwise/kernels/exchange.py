@@ -60,7 +60,9 @@ def cross_products(
         for index in range(len(panel)):
             panel[index] = source[index] * np.float32(kept[index])
         shaped = panel.reshape(people, LANES)
-        add_dense(words.view(np.uint8), np.arange(variants), shaped, tables, sums, out[group])
+        add_dense(
+            words.view(np.uint8), np.arange(variants), shaped, LANES, tables, sums, out[group]
+        )
 
 
 @kernel
@@ -73,7 +75,7 @@ def add_combinations(words: np.ndarray, weights: np.ndarray, first: int, out: np
         sums[:] = 0
         for start in range(0, len(words), 32):
             for table in range(8):
-                tabulate(tables, table, weights, group * len(words) + start + 4 * table, 1)
+                tabulate(tables, table, weights, weights, group * len(words) + start + 4 * table, 1)
             for index in range(32 * width):
                 add_word(tables, turned, start * width + index, sums, index)
         for word in range(width):

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numba
@@ -13,6 +13,7 @@ from traitwise.kernels.cache import KernelCache, folder
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+FAR_AHEAD = 8
 
 
 @cache
@@ -32,15 +33,24 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return lambda function: kernel(function, **options)
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(**options)(function)
+    compiled.get_call_template = partial(_without_literals, compiled.get_call_template)
     if folder():
         compiled._cache = KernelCache(function)
     return compiled
 
 
+def _without_literals(template: Callable[..., Any], args: Any, keywords: Any) -> Any:
+    """Numba would compile a kernel again for each constant that another kernel passes to it."""
+    return template(tuple(map(numba.types.unliteral, args)), keywords)
+
+
 def parallel_iter(
-    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 1
 ) -> Iterator[Result]:
-    """Results in order, from `threads` workers that run only a little ahead of the consumer."""
+    """Results in order, from `threads` workers that each run `ahead` items before the consumer.
+
+    Where items and results are small, `FAR_AHEAD` keeps a slow one from holding up the workers.
+    """
     if threads <= 1:
         yield from map(function, items)
         return
@@ -48,7 +58,7 @@ def parallel_iter(
         running: deque[Future[Result]] = deque()
         for item in items:
             running.append(pool.submit(function, item))
-            if len(running) > threads:
+            if len(running) > ahead * threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

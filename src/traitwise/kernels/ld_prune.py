@@ -1,4 +1,4 @@
-"""Greedy LD pruning on bit planes."""
+"""LD from bit planes: of one variant with others, and greedy pruning."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,12 +37,22 @@ def _joint_counts(planes: NDArray[np.uint64], first: int, second: int) -> tuple[
 
 
 @kernel
-def _exceeds(max_r2: float, cross: int, joint: tuple[int, ...]) -> bool:
+def _spreads(cross: int, joint: tuple[int, ...]) -> tuple[float, float]:
+    """A pair's covariance and the product of its variances, each times a power of n."""
     n, refs1, alts1, refs2, alts2 = joint
     sum1, sum2 = alts1 - refs1, alts2 - refs2
-    covariance = float(n * cross - sum1 * sum2)
     variances = float(n * (alts1 + refs1) - sum1**2) * float(n * (alts2 + refs2) - sum2**2)
-    return covariance * covariance > max_r2 * variances
+    return float(n * cross - sum1 * sum2), variances
+
+
+@kernel
+def correlate_with_first(planes: NDArray[np.uint64], out: NDArray[np.float64]) -> None:
+    """r of the first row with each later one, in the samples called at both; 0 if it has none."""
+    first = 0
+    for row in range(1, len(planes)):
+        cross, joint = _cross_product(planes, first, row), _joint_counts(planes, first, row)
+        covariance, variances = _spreads(cross, joint)
+        out[row - 1] = covariance / np.sqrt(variances) if variances > 0 else 0.0
 
 
 @kernel
@@ -94,6 +104,8 @@ def prune_window(
                 near = _may_exceed(
                     max_r2, cross, _moments(counts, old, n_samples), moments, n_samples
                 )
-                if near and _exceeds(max_r2, cross, _joint_counts(planes, old, new)):
-                    kept[old if maf[old] < maf[new] else new] = False
+                if near:
+                    covariance, variances = _spreads(cross, _joint_counts(planes, old, new))
+                    if covariance * covariance > max_r2 * variances:
+                        kept[old if maf[old] < maf[new] else new] = False
             old -= 1

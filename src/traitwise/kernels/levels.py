@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from traitwise.kernels.bits import I64, address, call, popcount, prefetch, repeated
+from traitwise.kernels.bits import I32, I64, address, call, popcount, prefetch, repeated
 from traitwise.kernels.jit import kernel
 
 ONE_COPY, TWO_COPIES, MISSING_LEVEL = 255, 510, 511
@@ -39,13 +39,18 @@ def _differing(typing: Any, levels: Any, start: Any, level: Any) -> Any:
 def _add_rows(
     typing: Any, bits: Any, levels: Any, start: Any, weights: Any, tile: Any, sums: Any, row: Any
 ) -> Any:
-    """For each set bit, add its level's weight times its row of `tile` to a row of `sums`."""
+    """For each set bit, add its level's weight times its row of `tile` to a row of `sums`.
+
+    If `weights` is [levels, 2], each half of the lanes has its own.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         real, short = ir.DoubleType(), ir.IntType(16)
         vector = ir.VectorType(real, LANES)
         own = address(context, builder, levels, values[1], values[2], short)
-        table = address(context, builder, weights, values[3], I64(0), real)
+        entry = ir.VectorType(real, weights.ndim)
+        table = address(context, builder, weights, values[3], I64(0), entry)
+        spread = ir.VectorType(I32, LANES)([lane * weights.ndim // LANES for lane in range(LANES)])
         rows = address(context, builder, tile, values[4], I64(0), vector)
         target = builder.gep(address(context, builder, sums, values[5], I64(0), vector), values[6:])
         total = cgutils.alloca_once_value(builder, builder.load(target, align=8))
@@ -55,9 +60,9 @@ def _add_rows(
             sample = builder.cttz(pending, ir.IntType(1)(1))
             builder.store(builder.and_(pending, builder.sub(pending, I64(1))), left)
             level = builder.zext(builder.load(builder.gep(own, [sample])), I64)
-            weight = repeated(builder, builder.load(builder.gep(table, [level])), LANES)
+            weight = builder.load(builder.gep(table, [level]), align=8)
             terms = [
-                weight,
+                builder.shuffle_vector(weight, weight, spread),
                 builder.load(builder.gep(rows, [sample]), align=8),
                 builder.load(total),
             ]

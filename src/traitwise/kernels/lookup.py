@@ -24,6 +24,8 @@ _TABLE_STRIDE = 261  # entries; above 256 to spread the tables over the cache's 
 TABLE_ENTRIES = 8 * _TABLE_STRIDE
 _STRIP_WORDS = 8  # one cache line of each variant's calls
 _STRIPS_PER_FLUSH = 16
+RUN_SAMPLES = 32 * _STRIP_WORDS * _STRIPS_PER_FLUSH
+"""So many are added in the panel's precision, before their sum joins a float64 total."""
 _AHEAD = 16
 
 
@@ -55,27 +57,34 @@ def add_word(typing: Any, tables: Any, words: Any, word: Any, sums: Any, entry: 
 
 
 @intrinsic
-def tabulate(typing: Any, tables: Any, table: Any, rows: Any, first: Any, step: Any) -> Any:
-    """Fill a table with every sum of 0, 1 or 2 times each of four `rows`, `step` entries apart."""
+def tabulate(
+    typing: Any, tables: Any, table: Any, rows: Any, seconds: Any, first: Any, step: Any
+) -> Any:
+    """Fill a table with every sum of four people's parts, which are `step` entries apart.
+
+    A first allele adds the person's entry of `rows`, and a second adds that of `seconds`.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         start = builder.mul(values[1], I64(_TABLE_STRIDE))
         target = _entries(context, builder, tables, values[0], start)
-        source = _entries(context, builder, rows, values[2], values[3])
-        steps = [builder.mul(values[4], I64(slot)) for slot in range(4)]
-        panel = [builder.load(builder.gep(source, [offset]), align=4) for offset in steps]
+        steps = [builder.mul(values[5], I64(slot)) for slot in range(4)]
+        parts = {}
+        for code, array in ((ONE, values[2]), (TWO, values[3])):
+            source = _entries(context, builder, rows, array, values[4])
+            parts[code] = [builder.load(builder.gep(source, [step]), align=4) for step in steps]
 
         def store(total: Any, slot: int, byte: int) -> None:
             if slot < 0:
                 builder.store(total, builder.gep(target, [I64(byte)]), align=ENTRY_BYTES)
                 return
             for code in (ZERO, ONE, TWO):
-                total = total if code == ZERO else builder.fadd(total, panel[slot])
+                total = total if code == ZERO else builder.fadd(total, parts[code][slot])
                 store(total, slot - 1, 4 * byte + code)
 
-        store(ir.Constant(panel[0].type, None), 3, 0)
+        store(ir.Constant(parts[ONE][0].type, None), 3, 0)
 
-    return types.void(tables, types.int64, rows, types.int64, types.int64), emit
+    return types.void(tables, types.int64, rows, seconds, types.int64, types.int64), emit
 
 
 @kernel(inline="always")
@@ -103,11 +112,12 @@ def add_dense(
     packed: np.ndarray,
     rows: np.ndarray,
     panel: np.ndarray,
+    plain: int,
     tables: np.ndarray,
     sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`out[row] += g'W` for each of `rows`.
+    """`out[row] += g'W` for each of `rows`, with g² in the columns after the `plain` ones.
 
     `tables` and the zeros `sums` [column groups, rows, lanes] are aligned scratch space.
     """
@@ -115,6 +125,7 @@ def add_dense(
     groups, count, lanes = sums.shape
     words = np.empty((_STRIP_WORDS, count + 8), np.uint64)
     tile = np.zeros((32 * _STRIP_WORDS, groups * lanes), panel.dtype)
+    seconds = tile if plain == columns else np.zeros((len(tile), groups * lanes), panel.dtype)
     strips = -(-n_samples // len(tile))
     for strip in range(strips):
         _gather_strip(packed, rows, strip * _STRIP_WORDS, n_samples, words)
@@ -123,14 +134,17 @@ def add_dense(
             source, target = panel[strip * len(tile) + sample], tile[sample]
             for column in range(columns):
                 target[column] = source[column]
+        for sample in range(samples if plain < columns else 0):
+            for column in range(columns):
+                seconds[sample, column] = tile[sample, column] * (1 if column < plain else 3)
         for group in range(groups):
             for word in range(-(-samples // 32)):
                 for table in range(8):
-                    tabulate(tables, table, tile, (32 * word + 4 * table) * groups + group, groups)
+                    first = (32 * word + 4 * table) * groups + group
+                    tabulate(tables, table, tile, seconds, first, groups)
                 first_word, first_sum = word * words.shape[1], group * count
                 for index in range(count):
                     add_word(tables, words, first_word + index, sums, first_sum + index)
-        # Short runs in the panel's precision, then float64.
         if (strip + 1) % _STRIPS_PER_FLUSH == 0 or strip + 1 == strips:
             for group in range(groups):
                 for index in range(count):

@@ -50,10 +50,9 @@ class Products:
 def products(block: Block, panel: np.ndarray) -> Products:
     """Multiply by `panel`, [samples, columns]. A float32 panel halves the work and the digits."""
     panel = _checked_panel(block, panel)
-    column_sums = np.einsum("ij->j", panel, dtype=np.float64)
     if isinstance(block, Dosages):
-        return _dosage_products(block, panel, column_sums)
-    return _hard_call_products(block, panel, column_sums)
+        return _dosage_products(block, panel, _tiled_products(block, panel, [1])[0])
+    return _hard_call_products(block, panel, panel.shape[1])
 
 
 def weighted_squares(
@@ -68,13 +67,18 @@ def weighted_squares(
     `linear` is `products(block, weights)`, if a wider panel has given that already.
     """
     weights = _checked_panel(block, weights)
-    linear = linear or products(block, weights)
+    count = weights.shape[1]
     if isinstance(block, Dosages):
-        squares = _tiled_product(block, weights, squared=True)
+        *cross, squares = _tiled_products(block, weights, [2] if linear else [1, 2])
+        linear = linear or _dosage_products(block, weights, *cross)
+    elif linear is None and 2 * count * weights.itemsize <= lookup.ENTRY_BYTES:
+        both = _hard_call_products(block, np.hstack([weights, weights]), count)
+        linear, squares = both.columns(slice(count)), both.cross[:, count:]
     else:
+        linear = linear or products(block, weights)
         # g² is g, and 2 more in the homozygotes, of whom most variants have few.
         twos = HardCalls(mark_twos(block.packed, np.empty_like(block.packed)), block.n_samples)
-        squares = linear.cross + 2 * _hard_call_products(twos, weights, linear.column_sums).cross
+        squares = linear.cross + 2 * products(twos, weights).cross
     if centre is None:
         return squares
     mean = centre[:, None] if centre.ndim == 1 else centre
@@ -99,28 +103,37 @@ def _checked_panel(block: Block, panel: np.ndarray) -> np.ndarray:
     return np.require(panel, np.float32 if panel.dtype == np.float32 else np.float64, ("C", "W"))
 
 
-def _hard_call_products(block: HardCalls, panel: np.ndarray, column_sums: np.ndarray) -> Products:
-    counts = block.counts()
+def _column_sums(panel: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("ij->j", panel, dtype=np.float64))
+
+
+def _hard_call_products(block: HardCalls, panel: np.ndarray, plain: int) -> Products:
+    """The columns after the `plain` ones are multiplied by g²."""
+    counts, column_sums = block.counts(), _column_sums(panel)
+    one = np.ones(panel.shape[1])
+    two = np.where(np.arange(panel.shape[1]) < plain, 2.0, 4.0)
     zeros, ones, twos, missing = counts.T
     cross, missing_cross = np.zeros((2, len(block), panel.shape[1]))
 
-    def add(chosen: np.ndarray, code: int, weight: float, out: np.ndarray) -> None:
+    def add(chosen: np.ndarray, code: int, weights: np.ndarray, out: np.ndarray) -> None:
         if chosen.any():
-            sparse.add_sparse(block.packed, np.flatnonzero(chosen), code, weight, panel, out)
+            sparse.add_sparse(block.packed, np.flatnonzero(chosen), code, weights, panel, out)
 
-    add(missing > 0, MISSING, 1.0, missing_cross)
+    add(missing > 0, MISSING, one, missing_cross)
     few = ones + np.minimum(zeros, twos) < SPARSE_SHARE * block.n_samples
     rare, fixed = few & (twos <= zeros), few & (twos > zeros)
-    add(rare & (ones > 0), ONE, 1.0, cross)
-    add(rare & (twos > 0), TWO, 2.0, cross)
-    cross[fixed] = 2 * (column_sums - missing_cross[fixed])
-    add(fixed & (ones > 0), ONE, -1.0, cross)
-    add(fixed & (zeros > 0), ZERO, -2.0, cross)
-    _add_dense(block, np.flatnonzero(~few), panel, cross)
+    add(rare & (ones > 0), ONE, one, cross)
+    add(rare & (twos > 0), TWO, two, cross)
+    cross[fixed] = two * (column_sums - missing_cross[fixed])
+    add(fixed & (ones > 0), ONE, one - two, cross)
+    add(fixed & (zeros > 0), ZERO, -two, cross)
+    _add_dense(block, np.flatnonzero(~few), panel, plain, cross)
     return Products(*moments_of_counts(counts), cross, missing_cross, column_sums)
 
 
-def _add_dense(block: HardCalls, rows: np.ndarray, panel: np.ndarray, cross: np.ndarray) -> None:
+def _add_dense(
+    block: HardCalls, rows: np.ndarray, panel: np.ndarray, plain: int, cross: np.ndarray
+) -> None:
     if not rows.size:
         return
     lanes = lookup.ENTRY_BYTES // panel.itemsize
@@ -129,7 +142,7 @@ def _add_dense(block: HardCalls, rows: np.ndarray, panel: np.ndarray, cross: np.
     for part in np.array_split(rows, -(-rows.size // _LOOKUP_ROWS)):
         sums = aligned_zeros(groups * part.size * lanes, panel.dtype)
         shaped = sums.reshape(groups, part.size, lanes)
-        lookup.add_dense(block.packed, part, panel, tables, shaped, cross)
+        lookup.add_dense(block.packed, part, panel, plain, tables, shaped, cross)
 
 
 def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
@@ -139,10 +152,11 @@ def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
     return spare[start : start + size]
 
 
-def _tiled_product(block: Dosages, panel: np.ndarray, squared: bool = False) -> np.ndarray:
+def _tiled_products(block: Dosages, panel: np.ndarray, powers: list[int]) -> np.ndarray:
+    """[powers, variants, columns], from one pass. The powers of g are 1, 2 or both."""
     if isinstance(block, LevelDosages):
-        return _level_product(block, panel, squared)
-    cross = np.zeros((len(block), panel.shape[1]))
+        return _level_products(block, panel, powers)
+    cross = np.zeros((len(powers), len(block), panel.shape[1]))
     height, width = _DOSAGE_TILE
     buffer = np.empty(height * width, panel.dtype)
     for top in range(0, len(block), height):
@@ -151,19 +165,31 @@ def _tiled_product(block: Dosages, panel: np.ndarray, squared: bool = False) -> 
             part = panel[left : left + width]
             tile = buffer[: len(values) * len(part)].reshape(len(values), len(part))
             dosages.fill_tile(values, left, tile)
-            cross[top : top + height] += (np.square(tile, out=tile) if squared else tile) @ part
+            for power, sums in zip(powers, cross[:, top : top + height], strict=True):
+                sums += (tile if power == 1 else np.square(tile, out=tile)) @ part
     return cross
 
 
-def _level_product(block: LevelDosages, panel: np.ndarray, squared: bool) -> np.ndarray:
-    weights = np.append(np.arange(MISSING_LEVEL) / levels.ONE_COPY, 0) ** (1 + squared)
+def _level_products(block: LevelDosages, panel: np.ndarray, powers: list[int]) -> np.ndarray:
+    values, columns = np.append(np.arange(MISSING_LEVEL) / levels.ONE_COPY, 0), panel.shape[1]
+    if len(powers) == 1 or columns > LANES // 2:
+        return np.array([_level_product(block, panel, values**power) for power in powers])
+    twice = np.zeros((len(panel), LANES // 2 + columns), panel.dtype)
+    twice[:, :columns] = twice[:, -columns:] = panel
+    both = _level_product(block, twice, values[:, None] ** powers)
+    return np.array([both[:, :columns], both[:, -columns:]])
+
+
+def _level_product(block: LevelDosages, panel: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`weights` has each level's value, or one for each half of the lanes."""
     cross, rows = np.empty((len(block), panel.shape[1])), np.arange(len(block))
     common = np.array([levels.common_level(block.levels, row, block.n_samples) for row in rows])
     for level in np.unique(common).tolist():
         own = rows[common == level]
         cross[own] = _level_sums(block, own, level, weights - weights[level], panel)
         if level:
-            cross[own] += weights[level] * np.einsum("ij->j", panel, dtype=np.float64)
+            by_lane = np.repeat(weights[level], LANES // 2)
+            cross[own] += np.resize(by_lane, panel.shape[1]) * _column_sums(panel)
     return cross
 
 
@@ -179,13 +205,12 @@ def _level_sums(
     return sums.transpose(1, 0, 2).reshape(rows.size, groups * LANES)[:, : panel.shape[1]]
 
 
-def _dosage_products(block: Dosages, panel: np.ndarray, column_sums: np.ndarray) -> Products:
-    moments, cross = block.moments(), _tiled_product(block, panel)
-    missing_cross = np.zeros_like(cross)
+def _dosage_products(block: Dosages, panel: np.ndarray, cross: np.ndarray) -> Products:
+    moments, missing_cross = block.moments(), np.zeros_like(cross)
     incomplete = np.flatnonzero(moments.called < block.n_samples)
     if incomplete.size and isinstance(block, LevelDosages):
         ones = np.ones(MISSING_LEVEL + 1)
         missing_cross[incomplete] = _level_sums(block, incomplete, MISSING_LEVEL, ones, panel)
     elif incomplete.size:
         dosages.add_missing_rows(block.values, incomplete, panel, missing_cross)
-    return Products(*moments, cross, missing_cross, column_sums)
+    return Products(*moments, cross, missing_cross, _column_sums(panel))

@@ -80,11 +80,11 @@ def add_sparse(
     packed: np.ndarray,
     rows: np.ndarray,
     code: int,
-    weight: float,
+    weights: np.ndarray,
     panel: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add to `out[row]`, times `weight`, the panel's rows of the samples that have `code`."""
+    """Add to `out[row]`, times `weights` [columns], the rows of the samples with `code`."""
     n_samples, columns = panel.shape
     pending, found = np.empty((2, _TILE_WORDS), np.uint64), np.empty(32 * _TILE_WORDS, np.int64)
     total = np.empty(_LANES)
@@ -100,7 +100,8 @@ def add_sparse(
                 lanes = min(_LANES, columns - first)
                 _sum_rows(panel, found, count, first, lanes, total)
                 for lane in range(lanes):
-                    out[np.uint64(row), np.uint64(first + lane)] += weight * total[lane]
+                    column = np.uint64(first + lane)
+                    out[np.uint64(row), column] += weights[column] * total[lane]
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from traitwise.config.genotypes import GenotypeFiles
+from traitwise.config.genotypes import GenotypeFiles, format_of
 from traitwise.plan import GenotypeSet, Plan
 from traitwise.planning.cost import Cost
 
@@ -11,7 +11,11 @@ _ONE_JOB_SECONDS = 20
 
 def files(plan: Plan, genotype_set: str) -> GenotypeFiles | None:
     config = plan.config
-    return config.genotypes.file_set() if genotype_set == "main" else config.structure.genotypes
+    return (
+        config.genotypes.part(GenotypeFiles)
+        if genotype_set == "main"
+        else config.structure.genotypes
+    )
 
 
 def index_parts(plan: Plan, genotype_set: str) -> list[str]:
@@ -52,7 +56,7 @@ def _cache_seconds(plan: Plan, genotype_set: str) -> float:
 
 
 def _is_converted(sizes: GenotypeSet) -> bool:
-    return not sizes.files[0].lower().endswith((".bed", ".pgen", ".bgen"))
+    return format_of(sizes.files[0]) == "vcf"
 
 
 def _index_seconds(sizes: GenotypeSet) -> float:

@@ -1,14 +1,18 @@
 """A scan, from its model to its tables and loci, and the summaries of single methods."""
 
 from traitwise.config.base import ScanAnalysis
+from traitwise.config.declarations import Preparation
 from traitwise.plan import Plan
 from traitwise.planning.cost import Cost
 
 
 def prepare_cost(plan: Plan, analysis: str) -> Cost:
     own = plan.settings(analysis, ScanAnalysis).preparation(plan.n_samples, plan.n_variants)
-    seconds, mb = (own.seconds, own.mb) if own else (0, 0)
-    return Cost(plan.panel_mb(analysis) + seconds, 150 + 6 * plan.panel_mb(analysis) + mb)
+    own = own or Preparation("")  # LS-imputation has a rule of its own
+    panel_mb, settings = plan.panel_mb(analysis), plan.analyses[analysis]
+    basis_mb = 8e-6 * plan.n_samples * plan.design_columns(settings)
+    thread_mb = 4 * basis_mb if own.threads > 1 else 0
+    return Cost(panel_mb + own.seconds, 150 + 6 * panel_mb + own.mb, thread_mb, own.threads)
 
 
 def _seconds(plan: Plan, analysis: str) -> float:
@@ -31,6 +35,7 @@ def chunk_cost(plan: Plan, analysis: str, chunks: str) -> Cost:
     # Each is held twice, and for two chromosomes while the threads pass from one to the next.
     columns = (own := plan.analyses[analysis]).weighted_panels() * (plan.design_columns(own) + 8)
     mb += 4 * 8e-6 * plan.n_samples * columns
+    mb += plan.family_axes_mb(own)
     thread_mb = 350 + own.scan_thread_mb(plan.n_samples)
     return Cost.threaded(_seconds(plan, analysis) / int(chunks), mb, thread_mb)
 

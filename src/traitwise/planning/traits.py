@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from traitwise.config.base import ScanAnalysis
 from traitwise.names import safe_name, twin_of
 from traitwise.plan import Plan
 from traitwise.planning.cost import Cost
-from traitwise.report.layout import trait_layouts
+from traitwise.report.layout import TraitLayout, trait_layouts
 
 _JOB_SECONDS = 10
 _MOST_TRAITS = 25
@@ -73,8 +74,8 @@ class Batch:
         ]
 
     def figure_calls(self, wildcards: Mapping[str, str]) -> list[dict[str, Any]]:
-        traits = [self.names[stem] for stem in self._chosen(wildcards)]
-        layouts = trait_layouts(self.plan.config, self.plan.names[self.folder], traits)
+        known = _layouts(self.plan, self.folder)
+        layouts = [known[self.names[stem]] for stem in self._chosen(wildcards)]
         scores = f"{self.plan.work}/report/ld_scores.state"
         return [
             {
@@ -100,6 +101,12 @@ class Batch:
         return f"{self.plan.work}/{self.folder}/{stem}.{suffix}"
 
 
+@cache
+def _layouts(plan: Plan, folder: str) -> dict[str, TraitLayout]:
+    traits = list(plan.analyses[folder].scans())
+    return {each.trait: each for each in trait_layouts(plan.config, plan.names[folder], traits)}
+
+
 def batches(plan: Plan, folder: str) -> Iterator[Batch]:
     groups = defaultdict(list)
     for trait, tests in plan.analyses[folder].scans().items():
@@ -113,7 +120,7 @@ def batches(plan: Plan, folder: str) -> Iterator[Batch]:
 
 
 def _figure_seconds(plan: Plan) -> float:
-    return 0.3 + 5e-6 * plan.n_variants
+    return 0.2 + 4e-6 * plan.n_variants
 
 
 def tables_cost(plan: Plan, batch: Batch) -> Cost:

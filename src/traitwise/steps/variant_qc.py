@@ -21,7 +21,7 @@ from traitwise.io.genotypes.folder import GROUP_ROWS
 from traitwise.io.genotypes.samples import FEMALE, MALE
 from traitwise.io.output import atomic, load_state, save_state
 from traitwise.io.results import VARIANT_COLUMNS, p_value_text
-from traitwise.kernels.jit import parallel_iter
+from traitwise.kernels.jit import FAR_AHEAD, parallel_iter
 from traitwise.stats.variant_qc import STATISTICS, Group, variant_statistics
 from traitwise.steps.cohort import retained_samples
 from traitwise.steps.progress import progress
@@ -131,7 +131,8 @@ def _measure(
         return block, variant_statistics(genotypes.read(block), everyone, *groups)
 
     measured = np.full((rows.size, len(STATISTICS)), np.nan)
-    for block, values in progress(parallel_iter(measure, tasks, threads), len(tasks), "Blocks"):
+    finished = parallel_iter(measure, tasks, threads, FAR_AHEAD)
+    for block, values in progress(finished, len(tasks), "Blocks"):
         measured[block - rows[0]] = values
     return measured
 

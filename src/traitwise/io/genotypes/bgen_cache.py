@@ -15,11 +15,11 @@ import numpy as np
 from traitwise.io.genotypes.readers import read_into
 from traitwise.kernels import level_records
 from traitwise.kernels.blocks import LevelDosages
-from traitwise.kernels.jit import parallel_iter
+from traitwise.kernels.jit import FAR_AHEAD, parallel_iter
 
 _RECORDS, _PLACES = "levels.bin", "levels.npy"
 _SPAN_WORDS = 1 << 18  # stays in cache between reading and decoding
-_BATCH_GENOTYPES = 4 << 20
+_BATCH_GENOTYPES = 2 << 20
 
 LevelSource = Callable[[np.ndarray, np.ndarray], Iterable[int]]
 """Given locations and one row of levels, it yields the offset of each variant that it put there."""
@@ -45,7 +45,7 @@ def write_cache(
     written = [np.empty((0, 2), np.int64)]
     try:
         with (folder / _RECORDS).open("wb") as handle:
-            for sizes, records in parallel_iter(encode, batches, threads):
+            for sizes, records in parallel_iter(encode, batches, threads, FAR_AHEAD):
                 handle.write(records.data)
                 written.append(np.array(sizes, np.int64).reshape(-1, 2))
     except OSError:  # a quota, perhaps

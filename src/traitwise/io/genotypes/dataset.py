@@ -95,13 +95,14 @@ class Genotypes:
         probabilities: bool = False,
         *,
         block_bytes: int = BLOCK_BYTES,
+        most_rows: int = _MOST_BLOCK_ROWS,
     ) -> list[np.ndarray]:
         """Split `rows` evenly, so that each `read` returns at most about `block_bytes`."""
         rows = np.asarray(rows, np.int64)
         # Some readers hold every sample until they have chosen.
         width = max(n_samples, self.n_samples)
         row_bytes = width * ((16 if probabilities else 4) if self.dosages else 0.25)
-        most = int(np.clip(block_bytes // row_bytes, 1, _MOST_BLOCK_ROWS))
+        most = int(np.clip(block_bytes // row_bytes, 1, min(most_rows, _MOST_BLOCK_ROWS)))
         return np.array_split(rows, -(-rows.size // most)) if rows.size else []
 
     def _read_file(

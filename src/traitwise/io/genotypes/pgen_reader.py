@@ -63,6 +63,9 @@ class PgenReader:
 
     def _dosages(self, reader: pgenlib.PgenReader, records: np.ndarray, allele: int) -> Block:
         values = np.empty((records.size, self.n_samples), np.float32)
-        reader.read_dosages_list(records, values, allele)
-        decode.negative_to_nan(values.reshape(-1))
+        step = max(_BUFFER_BYTES // values[0].nbytes, 1)  # so that they are still in the cache
+        for start in range(0, records.size, step):
+            batch = values[start : start + step]
+            reader.read_dosages_list(records[start : start + step], batch, allele)
+            decode.negative_to_nan(batch.reshape(-1))
         return Dosages(values)

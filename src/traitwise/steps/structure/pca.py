@@ -15,6 +15,7 @@ from traitwise.findings import Exhibit, Findings
 from traitwise.io.output import load_state, save_state, write_tsv
 from traitwise.io.principal_components import pc_names
 from traitwise.io.regions import excluded_regions, inside
+from traitwise.io.results import VARIANT_COLUMNS
 from traitwise.limits import require_memory
 from traitwise.seeds import generator
 from traitwise.stats.krylov import BLOCK, basis_size
@@ -22,7 +23,7 @@ from traitwise.stats.pca import PrincipalComponents, principal_components, requi
 from traitwise.steps.cohort import attrition, retained_samples
 from traitwise.steps.partition import share
 from traitwise.steps.pruning import prune_rows
-from traitwise.steps.structure.scores import SITE_COLUMNS, project, write_scores
+from traitwise.steps.structure.scores import project, write_scores
 from traitwise.steps.structure.source import StructureCalls, thinned
 from traitwise.steps.structure.variants import load_usable
 
@@ -108,7 +109,7 @@ def compute(
         sums = project(source, rows, relatives, found.frequencies, found.loadings, threads)
         values[~unrelated] = sums / np.sqrt(len(rows))
     write_scores(source.samples, everyone, values, scores)
-    sites = source.genotypes.variants(rows, SITE_COLUMNS)
+    sites = source.genotypes.variants(rows, list(VARIANT_COLUMNS))
     _write_model(sites, found, loadings, eigenvalues)
     write_tsv(attrition("Read", source.genotypes.n_variants, dropped), steps)
     report = _findings(found, config, int((~unrelated).sum()))

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from traitwise.config.base import SampleTable
 from traitwise.errors import InputError
 from traitwise.findings import Findings
+from traitwise.io import sample_tables
 from traitwise.io.kinship_table import read_kinship_table
 from traitwise.io.output import load_state, read_tsv, write_tsv
-from traitwise.io.sample_tables import count_values
 from traitwise.stats import kinship, relatedness
 from traitwise.stats.unrelated import unrelated_set
 from traitwise.steps.cohort import id_columns, write_cohort
@@ -150,13 +150,8 @@ def _preferences(
     call_rate = np.rint(1e6 * (1 - table["missing_rate"].fillna(1).to_numpy())).astype(np.int64)
     if phenotypes is None or columns == []:
         return [call_rate]
-    values = count_values(
-        phenotypes.path,
-        table,
-        columns,
-        missing_codes=phenotypes.missing_codes,
-        id_column=phenotypes.id_column,
-    )
+    file = sample_tables.SampleTable(phenotypes.path, phenotypes.id_column)
+    values = file.count_values(table, columns, phenotypes.missing_codes)
     return [np.minimum(values, 1), values, call_rate]
 
 

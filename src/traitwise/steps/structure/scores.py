@@ -16,7 +16,6 @@ from traitwise.stats.pca import partial_scores
 from traitwise.steps.cohort import id_columns, retained_samples
 from traitwise.steps.structure.source import StructureCalls, autosomal
 
-SITE_COLUMNS = ["chromosome", "base_pair_location", "effect_allele", "other_allele", "marker_id"]
 _LEAST_MATCHED, _WELL_MATCHED = 0.2, 0.9
 _PROJECTED_ROWS = 1024
 _LISTED_ROWS = 1 << 20
