@@ -11,7 +11,6 @@ from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.stats.guards.record import Guard, Untrusted
 from traitwise.steps import int_tests
 from traitwise.steps.guards import describe_guards
-from verification.calibration.table import Scenario, rows
 
 
 def prepare(folder, recorded=True, **settings):
@@ -58,24 +57,3 @@ def test_many_traits_make_one_sentence_and_a_doubt_makes_a_warning():
     assert found.methods.count("we acted") == 1 and "94 more" in found.methods
     assert found.warnings == ["The p-values of z can't be trusted: it is tied. Do this."]
     assert found.methods.endswith("can't be trusted: it is tied.")
-
-
-@pytest.mark.parametrize(
-    ("inflation", "power", "known", "guards", "verdict"),
-    [
-        (1, 0.5, (), [], "ok"),
-        (2, 0.5, (), [], "FAILED"),
-        (np.nan, 0.5, (), [], "FAILED"),
-        (1, 0.4, (), [], "FAILED: costs power"),
-        (2, 0.5, ["t"], [], "FAILED: no warning"),
-        (2, 0.5, ["t"], [Untrusted("t", "it is so")], "known failure"),
-    ],
-)
-def test_the_calibration_table_can_fail(inflation, power, known, guards, verdict):
-    def null(rng, as_published):
-        return {"t": -np.log10(rng.random(100_000) / (1 if as_published else inflation))}, guards
-
-    def causal(rng, as_published):
-        return {"t": 10.0 * (rng.random(1000) < (0.5 if as_published else power))}, []
-
-    assert rows(Scenario("s", null, causal, known), 0.1)[0]["verdict"] == verdict

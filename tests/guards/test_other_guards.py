@@ -9,7 +9,7 @@ import traitwise
 from tests.support import assert_close
 from traitwise.stats.guards.spread import fit_variances
 from traitwise.stats.linear import covariate_basis, residualise
-from verification.calibration import cohorts
+from verification.calibration import cohorts, downstream
 
 P = "neg_log_10_p_value"
 N = 2000
@@ -77,21 +77,6 @@ def test_sex_is_adjusted_for_on_x(rng):
         assert "sex was added" in " ".join(run(sex=male).attrs["guards"])
 
 
-def test_acl_with_few_minor_alleles_is_tempered_by_mlm(rng):
-    genotypes = cohorts.uniform(most=0.05).calls[2000:].T
-    ours, published = both(
-        traitwise.multitrait_test,
-        genotypes,
-        rng.normal(size=(1000, 4)),
-        models=["mlm", "acl"],
-        screen_p=0.03,
-    )
-    changed = ours["acl"][P] != published["acl"][P]
-    mean = (published["acl"][P] + published["mlm"][P]) / 2
-    assert_close(ours["acl"][P][changed], mean[changed])
-    assert (published["acl"][P] > 3).sum() > 15 > (ours["acl"][P] > 3).sum()
-
-
 def test_the_common_test_of_skewed_traits_has_equal_tails(rng):
     genotypes, low = cohorts.uniform(most=0.05).calls.T, []
     traits = np.exp(0.5 * rng.normal(size=(1000, 1)) + 0.5 * rng.normal(size=(1000, 2)))
@@ -117,7 +102,8 @@ def test_a_weighted_term_against_a_plain_twin(rng):
     design, tamed = np.c_[np.ones(N - 50), age[50:], x, x**2], np.arcsinh(stats.zscore(x))
     _, left, leverage = fit(design, y)
     features = covariate_basis(np.c_[tamed, tamed**2]).q
-    roots = fit_variances(left / np.sqrt(1.001 - leverage), features) ** -0.5
+    variances = fit_variances(left / np.sqrt(1.001 - leverage), features)
+    roots = np.maximum(variances, np.sort(variances)[20]) ** -0.5
     solver, left, leverage = fit(roots[:, None] * design, roots * y)
     plain = np.linalg.norm(solver[-1]) * np.sqrt(left @ left / (len(y) - 4))
     hc3 = np.linalg.norm(solver[-1] * left / (1 - leverage))
@@ -130,3 +116,30 @@ def test_interactions_of_a_skewed_trait_under_the_null(rng):
     tables = both(traitwise.snp_interactions, genotypes, rng.lognormal(0, 0.5, N))
     ours, published = ((table[P] > 3).mean() * 1000 for table in tables)
     assert 0.3 < ours < 1.5 and published > 2.5
+
+
+def test_one_outlier_cannot_make_an_interaction(rng):
+    found = []
+    for _ in range(5):
+        genotypes, trait = rng.binomial(2, 0.01, (N, 2)), rng.standard_t(5, N)
+        genotypes[genotypes.all(axis=1)] = 0
+        genotypes[0], trait[0] = 1, 40
+        found.append([t[P].item() for t in both(traitwise.snp_interactions, genotypes, trait)])
+    ours, published = np.median(found, axis=0)
+    # The outlier is the double carrier once in N, and the others add as much half of the time.
+    assert abs(ours - np.log10(2 * N)) < 1 and published > 100
+
+
+def test_pairs_are_weighted_once_any_variant_changes_the_spread():
+    # This draw has a lone homozygote whose residual is near zero.
+    run = downstream.pairs("changing spread").null
+    (ours, guards), (published, _) = (run(np.random.default_rng(26), f) for f in (False, True))
+    log_p = ours["SNP x SNP"][~np.isnan(published["SNP x SNP"])]
+    assert log_p.max() < 6 and (log_p > 3).mean() < 1e-3
+    assert "Unequal spread" in [guard.name for guard in guards]
+
+
+def test_a_true_interaction_is_not_taken_for_unequal_spread(rng):
+    genotypes = rng.binomial(2, 0.2, (N, 2))
+    trait = 1.5 * genotypes.prod(axis=1) + rng.normal(size=N)
+    pd.testing.assert_frame_equal(*both(traitwise.snp_interactions, genotypes, trait))

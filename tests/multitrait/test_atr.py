@@ -151,10 +151,13 @@ def test_a_locus_survives_through_its_own_members_only():
     )
     clumps = table[:2].assign(chromosome="X", start=[1, 2], end=[3, 4], members=["c", "d"])
     weakened = stats.chi2.logsf(0.6 * stats.chi2.isf(10**-8.5, 1), 1) / -np.log(10)
-    assert_close(shortcut_loci(table, clumps)["atr_neg_log_10_p_value"], [8, weakened], rtol=1e-9)
     unnamed = table.assign(marker_id="."), clumps.assign(members=["X:3:G:A", "X:4:G:A"])
-    assert_close(shortcut_loci(*unnamed)["atr_neg_log_10_p_value"], [8, weakened], rtol=1e-9)
-    assert shortcut_loci(table, clumps[:0]).empty
+    for hits, loci in ((table, clumps), unnamed):
+        found = [
+            lead["atr_neg_log_10_p_value"] for lead in shortcut_loci(hits, loci.to_dict("records"))
+        ]
+        assert_close(found, [8, weakened], rtol=1e-9)
+    assert shortcut_loci(table, []) == []
 
 
 def test_qtltools_slopes(tmp_path):

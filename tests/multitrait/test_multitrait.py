@@ -188,11 +188,14 @@ def test_rare_variants_and_outliers_are_never_wild(skewed):
     traits = rng.standard_normal((800, 4))
     traits = np.exp(2 * traits) if skewed else traits
     calls = rng.binomial(2, np.geomspace(0.001, 0.05, 1500), (800, 1500))
-    tables = multitrait_test(calls, traits, rng.standard_normal((800, 2)), models=MODELS)
+    covariates = rng.standard_normal((800, 2))
+    tables = multitrait_test(calls, traits, covariates, models=MODELS)
     for model in MODELS:
         assert tables[model]["neg_log_10_p_value"].notna().sum() > 700
         assert tables[model][LOG_P].max(axis=None) < 6.5
         assert (tables[model]["p_value"].isna() <= (tables[model]["note"] != "")).all()
+    if not skewed:  # the guard for few carriers then leaves none unstable
+        tables = multitrait_test(calls, traits, covariates, models=MODELS[:2], as_published=True)
     unstable = tables["acl"]["note"] == "unstable_sandwich"
     assert_close(tables["acl"].loc[unstable, TESTS], tables["mlm"].loc[unstable, TESTS])
 

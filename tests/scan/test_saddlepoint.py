@@ -125,3 +125,24 @@ def test_far_tails_stay_finite_and_near_ones_normal():
     found = null.neg_log10_p(z, block)
     assert found[0] == neg_log10_normal(1.5) and np.isnan(found[1])
     assert_close(found[2:], neg_log10_normal(z[2:]), rtol=1e-3)
+
+
+def test_merging_thousands_of_exact_terms_keeps_the_tail():
+    """An outlier leaves the series no reach, so every person is an exact term."""
+    rng, n, z = np.random.default_rng(1), 4000, np.array([3.0, -4.5, 7.0])
+    x, g = rng.normal(size=(n, 3)), rng.binomial(2, [[0.1], [0.3], [0.2]], (3, n)) * 1.0
+    groups, residuals = np.arange(n) % 2, np.r_[60, -50, rng.geometric(0.5, n - 2)] * 1.0
+    null = Saddlepoint.empirical(residuals, covariate_basis(x).q, groups=groups)
+
+    def generating(t, a):
+        total = 0
+        for own in (groups == 0, groups == 1):
+            values, counts = np.unique(residuals[own] - residuals[own].mean(), return_counts=True)
+            total += special.logsumexp(np.outer(a[own] * t, values), 1, counts / own.sum()).sum()
+        return total
+
+    terms = [adjusted(variant, x, np.ones(n)) for variant in g]
+    expected = [
+        plain_tail(s, lambda t, a=a: generating(t, a)) for s, a in zip(z, terms, strict=True)
+    ]
+    assert_close(null.neg_log10_p(z, as_block(g)), expected, rtol=2e-3)

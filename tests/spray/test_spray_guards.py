@@ -103,9 +103,9 @@ def test_the_weighted_fit_uses_every_stratum_and_notes_untestable_variants(missi
 def test_variants_that_move_only_the_surrogate_stay_null(rule, effects, skewed, least_bias):
     rng, found = np.random.default_rng(1), []
     for _ in range(20):
-        block, *data = selected_study(rng, rule, effects, skewed, n=4000, count=12)
+        variants, *data = selected_study(rng, rule, effects, skewed, n=4000, count=12)
         found.append(
-            [z_scores(model_of(*data, as_published=flag), block) for flag in (False, True)]
+            [z_scores(model_of(*data, as_published=flag), variants[:]) for flag in (False, True)]
         )
     guarded, published = np.concatenate(found, axis=1)
     assert abs(guarded.mean()) < 0.35 and 0.8 < guarded.std() < 1.15
@@ -126,8 +126,8 @@ def test_a_variant_that_changes_the_surrogate_s_spread_gets_its_own_sandwich():
 def test_effects_on_the_target_are_unbiased(rule):
     rng, found = np.random.default_rng(2), []
     for _ in range(6):
-        block, *data = selected_study(rng, rule, (0.1, 0.1), False, 0.2, n=4000, count=50)
-        found.append(model_of(*data, transform="none").test(block)["t", "spray"]["beta"])
+        variants, *data = selected_study(rng, rule, (0.1, 0.1), False, 0.2, n=4000, count=50)
+        found.append(model_of(*data, transform="none").test(variants[:])["t", "spray"]["beta"])
     assert_close(np.mean(found), 0.2, atol=0.025)
 
 

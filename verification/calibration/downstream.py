@@ -55,16 +55,11 @@ class Exposure:
 
     def directions(self) -> np.ndarray:
         """[terms, people]: each term less the rest of its design, at length one."""
-        return np.array([np.linalg.qr(design)[0][:, -1] for design in self.designs])
+        return np.array([q[:, -1] for q in self.bases(1.0)])
 
-    def t_tests(self, noise, weights=1.0) -> np.ndarray:
-        """-log10 p, [terms, traits], of many traits at once."""
-        total, log_p = np.einsum("ij,ij->i", noise, noise), []
-        for design in self.designs:
-            parts = noise @ np.linalg.qr(np.reshape(weights, (-1, 1)) * design)[0]
-            df = PEOPLE - design.shape[1]
-            log_p.append(neg_log10_t(parts[:, -1] / np.sqrt((total - (parts**2).sum(1)) / df), df))
-        return np.array(log_p)
+    def bases(self, weights) -> list[np.ndarray]:
+        """Of each weighted design. The last column is its term's."""
+        return [np.linalg.qr(np.reshape(weights, (-1, 1)) * design)[0] for design in self.designs]
 
     def test(self, term, noise, as_published) -> float:
         trait, age = 0.3 * self.age + noise, self.age[:, None]
@@ -76,21 +71,36 @@ class Exposure:
         return found.neg_log_10_p_value
 
 
+def t_tests(noise, exposures, weighted: bool) -> np.ndarray:
+    """-log10 p, [exposures, terms, traits], of each exposure's spread times `noise`.
+
+    `noise` is [traits, people]. If `weighted`, the tests know that spread.
+    """
+    scales = np.array([np.ones(PEOPLE) if weighted else e.spread for e in exposures], np.float32)
+    bases = [e.bases(1 / e.spread if weighted else 1.0) for e in exposures]
+    panel = np.hstack([s[:, None] * np.hstack(b) for s, b in zip(scales, bases, strict=True)])
+    parts = (panel.T.astype(np.float32) @ noise.T).reshape(len(exposures), -1, len(noise))
+    totals, log_p = scales**2 @ (noise**2).T, []
+    for own in np.split(parts, np.cumsum([q.shape[1] for q in bases[0]])[:-1], axis=1):
+        df = PEOPLE - own.shape[1]
+        log_p.append(neg_log10_t(own[:, -1] / np.sqrt((totals - (own**2).sum(1)) / df), df))
+    return np.stack(log_p, axis=1)
+
+
 def columns(kind) -> Scenario:
-    def null(rng, as_published, exposures=20, traits=500):
+    def null(rng, as_published):
         """The guards are really run only where the t-test has a small p, or if the spread
         changes, the t-test with the true weights, which their estimate follows closely."""
-        drawn, log_p = errors(rng, kind, traits), np.zeros((len(_TERMS), exposures, traits))
-        for index in range(exposures):
-            exposure = Exposure(rng, kind)
-            sd = exposure.spread
-            if as_published:
-                log_p[:, index] = exposure.t_tests(sd * drawn)
-                continue
-            chosen = exposure.t_tests(drawn, 1 / sd) > (2 if np.ptp(sd) else 2.7)
-            for term, trait in np.argwhere(chosen):
-                log_p[term, index, trait] = exposure.test(term, sd * drawn[trait], as_published)
-        return dict(zip(_TERMS, log_p, strict=True)), []
+        drawn = errors(rng, kind, 1000).astype(np.float32)
+        exposures = [Exposure(rng, kind) for _ in range(30)]
+        log_p = t_tests(drawn, exposures, weighted=not as_published)
+        if not as_published:
+            chosen, log_p = log_p > (2 if kind == "changing spread" else 2.7), np.zeros_like(log_p)
+            for index, term, trait in np.argwhere(chosen):
+                exposure = exposures[index]
+                noise = exposure.spread * drawn[trait]
+                log_p[index, term, trait] = exposure.test(term, noise, as_published)
+        return dict(zip(_TERMS, log_p.swapaxes(0, 1), strict=True)), []
 
     def causal(rng, as_published):
         exposure = Exposure(rng, kind)

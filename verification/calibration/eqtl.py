@@ -67,17 +67,8 @@ def shaped(zeros=0.0, shape="normal", ratio=1.0):
 SCENARIOS = [
     scenario("normal genes, 47 / 322 / 26", cohorts.uniform, PAPER, shaped(), 5),
     scenario("70% zeros, 47 / 322 / 26", cohorts.uniform, PAPER, shaped(0.7), 7),
-    scenario(
-        "70% zeros, 300 / 300 / 100", cohorts.uniform, LARGER, shaped(0.7), 6, known_costs=_TESTS
-    ),
-    scenario(
-        "skewed genes, 300 / 300 / 100",
-        cohorts.uniform,
-        LARGER,
-        shaped(0, "skewed"),
-        3.5,
-        known_costs=_TESTS[1:],
-    ),
+    scenario("70% zeros, 300 / 300 / 100", cohorts.uniform, LARGER, shaped(0.7), 6),
+    scenario("skewed genes, 300 / 300 / 100", cohorts.uniform, LARGER, shaped(0, "skewed"), 3.5),
     scenario(
         "spread x2 by ancestry, 47 / 322 / 26",
         cohorts.two_ancestries,

@@ -12,6 +12,7 @@ from traitwise.api.ls_impute import ls_impute
 from traitwise.kernels.blocks import HardCalls
 from traitwise.seeds import generator
 from traitwise.stats.int_tests import IntModel
+from traitwise.stats.ls_impute.impute import RIDGE
 from traitwise.stats.ls_impute.limits import LimitedModel, SourceLimit, inflation
 from traitwise.stats.pvalues import neg_log10_normal
 from verification.calibration.table import Scenario
@@ -30,13 +31,27 @@ def _cohort(n):
 
 
 @lru_cache(maxsize=1)
-def _imputed(seed, n, weights, causal):
+def _imputer(n, weights):
+    """[people, variants]: imputation is linear in the source's z, so it is solved only once."""
+    frequencies, used, _ = _cohort(n)
+    error = 1 / np.sqrt(2000 * frequencies * (1 - frequencies))
+    z = generator(1, "source").normal(size=_USED)
+    real = ls_impute(used.T, z * error, error, batch_size=_BATCH, weights=weights)
+    factors, matrix = 1 / error if weights == "wls" else np.ones(_USED), np.empty((n, _USED))
+    for people in (real.batch == batch for batch in np.unique(real.batch)):
+        centred = used[:, people].T - used[:, people].mean(axis=1)
+        design = centred * factors / np.sum(centred**2, axis=0)
+        gram = design @ design.T + RIDGE * np.eye(len(design))
+        matrix[people] = np.linalg.solve(gram, design) * factors * error
+    np.testing.assert_allclose(matrix @ z, real.values, atol=1e-4 * real.values.std())
+    return matrix
+
+
+def _imputed(rng, n, weights, causal):
     """The trait, and the limit on the variants used, their neighbours, and then the unused."""
-    rng, (frequencies, used, block) = np.random.default_rng(seed), _cohort(n)
     z = stats.norm.isf(rng.uniform(0, 0.025, _USED)) * rng.choice([-1, 1], _USED)
     z[:causal] = rng.normal(6, 1, causal)
-    error = 1 / np.sqrt(2000 * frequencies * (1 - frequencies))
-    values = ls_impute(used.T, z * error, error, batch_size=_BATCH, weights=weights).values
+    values, block = _imputer(n, weights) @ z, _cohort(n)[2]
     log_p, unused = neg_log10_normal(z), -np.log10(rng.uniform(0.05, 1, _UNUSED))
     rows = np.r_[:_USED, 2 * _USED : 2 * _USED + _UNUSED]
     return values, SourceLimit(
@@ -48,7 +63,7 @@ def scenario(times, weights="ols") -> Scenario:
     n = round(times * _USED)
 
     def run(rng, as_published, causal):
-        values, limit = _imputed(int(rng.integers(2**62)), n, weights, causal)
+        values, limit = _imputed(rng, n, weights, causal)
         model = IntModel({"t": values}, np.empty((n, 0)), as_published=as_published)
         # An unused variant is independent of the trait, so its own p-value is uniform.
         unused = {"neg_log_10_p_value": -np.log10(rng.random(_UNUSED))}

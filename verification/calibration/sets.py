@@ -15,7 +15,7 @@ from traitwise.stats.sets import SetNull, associate_set, beta_weights
 from verification.calibration.designs import by_group, shaped
 from verification.calibration.table import Scenario
 
-GENES, SIZE, TRAITS, BETA = 500, 12, 100, (1, 25)
+GENES, SIZE, TRAITS, BETA = 500, 12, 250, (1, 25)
 _TESTS = {"burden": "burden", "omnibus": "omnibus", "SKAT": "skat"}
 _SCREEN = 2e-3
 

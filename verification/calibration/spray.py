@@ -1,44 +1,36 @@
 """SPRAY and the marginal test beside it."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import expit
 
-from traitwise.kernels.blocks import HardCalls
 from traitwise.stats.rank_normal import inverse_normal
+from traitwise.stats.spray.guarded import GuardedFit
 from traitwise.stats.spray.scan import SprayModel
+from traitwise.stats.spray.strata import Strata
 from traitwise.stats.spray.synthetic import People, draw_training, synthesise
 from verification.calibration import cohorts
 from verification.calibration.cohorts import SHAPES
+from verification.calibration.spliced import FREQUENCY, Spliced
 from verification.calibration.table import Scenario
 
 _LABELS = {"spray": "SPRAY", "marginal": "marginal"}
-_FREQUENCY = 0.3
-_PER_STUDY = 4000
-"""The variants of one study share up to a quarter of their variance, so there are many studies."""
-_DRAWS, _SEGMENT_BYTES = 100, 50
 
 
-def _results(model, block, on_x=False):
-    tables = model.tester("X" if on_x else "1").test(block)
-    return {_LABELS[test]: t["neg_log_10_p_value"] for (_, test), t in tables.items()}, model.guards
+def tables(tester, block):
+    return {_LABELS[test]: table for (_, test), table in tester.test(block).items()}
 
 
-def posterior_variants(rng, log_likelihoods, count) -> HardCalls:
-    """Variants that could each have made the data, from `log_likelihoods` [3 genotypes, people].
-
-    A trait has room for only a few large effects, so the traits are kept and the genotypes drawn
-    given them. Each variant joins stretches of people from a hundred such draws.
-    """
-    prior = np.log([(1 - _FREQUENCY) ** 2, 2 * _FREQUENCY * (1 - _FREQUENCY), _FREQUENCY**2])
-    bounds = np.cumsum(softmax(log_likelihoods + prior[:, None], axis=0), axis=0, dtype=np.float32)
-    uniform = rng.random((_DRAWS, bounds.shape[1]), np.float32)
-    drawn = HardCalls.from_dense((uniform > bounds[0]).astype(np.int8) + (uniform > bounds[1]))
-    stretches = drawn.packed.reshape(_DRAWS, -1, _SEGMENT_BYTES)
-    chosen = rng.integers(_DRAWS, size=(count, stretches.shape[1]))
-    packed = stretches[chosen, np.arange(stretches.shape[1])]
-    return HardCalls(packed.reshape(count, -1), drawn.n_samples)
+def features(tester) -> np.ndarray:
+    """[people, columns]: each person's part in the two tests' scores, and in their variances."""
+    strata = Strata(tuple(~np.isnan(trait) for trait in tester.traits), tester.covariates)
+    guarded = isinstance(tester.fit, GuardedFit)
+    terms = tester.fit.terms["spray"] if guarded else strata.published_terms(tester.traits)
+    target, surrogate = (strata.residuals(*side) for side in enumerate(tester.traits))
+    columns = [terms.values, terms.values**2, target, target**2, *strata.seen]
+    columns += [surrogate, surrogate * strata.seen[0]]
+    return np.nan_to_num(np.column_stack(columns))
 
 
 CHANCES = {
@@ -50,12 +42,14 @@ CHANCES = {
     "the surrogate's extremes": lambda s, male, age: np.abs(inverse_normal(s)) > 1.28,
     "the surrogate and sex": lambda s, male, age: expit(-1.2 + inverse_normal(s) - 1.5 * male),
 }
+_CANCELLING = ("an age band", "the surrogate's extremes")
+"""These are symmetrical, so the published test's biases can cancel, which no guard can count on."""
 
 
-def selected_study(rng, rule, effects, skewed, beta=0.0, n=20_000, count=10_000):
+def selected_study(rng, rule, effects, skewed, beta=0.0, count=10_000, n=20_000):
     """A variant moves the surrogate by `effects` in women and men, and the target by `beta`."""
     male, (age, shared, own) = rng.random(n) < 0.5, rng.normal(size=(3, n))
-    alpha, calls = np.where(male, effects[1], effects[0]), rng.binomial(2, _FREQUENCY, n)
+    alpha, calls = np.where(male, effects[1], effects[0]), rng.binomial(2, FREQUENCY, n)
     surrogate = (np.exp(0.7 * shared) if skewed else shared) + 0.3 * age + alpha * calls
     target = 0.7 * shared + 0.71 * own + 0.3 * age + beta * calls
     target[rng.random(n) >= CHANCES[rule](surrogate, male, age)] = np.nan
@@ -64,8 +58,8 @@ def selected_study(rng, rule, effects, skewed, beta=0.0, n=20_000, count=10_000)
     rest = surrogate - 0.3 * age - alpha * genotypes
     latent = np.log(np.maximum(rest, 1e-12)) / 0.7 if skewed else rest
     left = np.nan_to_num(target - 0.3 * age - beta * genotypes - 0.7 * latent) / 0.71
-    block = posterior_variants(rng, -(latent**2 + left**2) / 2 - 0.7 * latent * skewed, count)
-    return block, target, surrogate, np.column_stack([male, age])
+    variants = Spliced(rng, -(latent**2 + left**2) / 2 - 0.7 * latent * skewed, count)
+    return variants, target, surrogate, np.column_stack([male, age])
 
 
 def _synthetic(rng, target, trait, covariates, supervised):
@@ -80,18 +74,24 @@ def _synthetic(rng, target, trait, covariates, supervised):
 
 
 def selected(rule, effects, skewed, label, *, supervised=None, null_tests=3_000_000) -> Scenario:
+    # A large effect on a skewed surrogate shows in the traits. A study's variants then share up to
+    # a quarter of their variance, and not a few hundredths, so there must be more studies.
+    per_study = min(null_tests // 100, 5000 if skewed and effects[0] > 0.1 else 20_000)
+
     def run(rng, as_published, beta, count):
-        block, *traits, covariates = selected_study(rng, rule, effects, skewed, beta, count=count)
+        variants, *traits, covariates = selected_study(rng, rule, effects, skewed, beta, count)
         if supervised is not None:
             traits = _synthetic(rng, *traits, covariates, supervised)
         model = SprayModel("t", tuple(traits), (covariates, covariates), as_published=as_published)
-        return _results(model, block)
+        tester = model.tester("1")
+        return variants.screened(partial(tables, tester), features(tester)), model.guards
 
     return Scenario(
         f"measured by {rule}; variants move only {label}",
-        lambda *given: run(*given, 0.0, min(null_tests // 100, _PER_STUDY)),
+        lambda *given: run(*given, 0.0, per_study),
         lambda *given: run(*given, 0.1, 40),
         known_failures=["marginal"] if "surrogate" in rule else [],
+        known_costs=["SPRAY"] if rule in _CANCELLING else [],
         null_tests=null_tests,
     )
 
@@ -113,7 +113,8 @@ def unselected(situation, cohort, design, strength, shares=(0.25, 0), on_x=False
         target[place >= sum(shares)], surrogate[place < shares[1]] = np.nan, np.nan
         given = {"sex": 2 - people.group if on_x else None, "as_published": as_published}
         model = SprayModel("t", (target, surrogate), (covariates, covariates), **given, **options)
-        return _results(model, block, on_x)
+        found = tables(model.tester("X" if on_x else "1"), block)
+        return {test: table["neg_log_10_p_value"] for test, table in found.items()}, model.guards
 
     return Scenario(
         situation, lambda *a: run(*a, False), lambda *a: run(*a, True), causal_tests=600
@@ -188,15 +189,8 @@ SCENARIOS = [
         )
     ),
     *(
-        replace(
-            unselected(
-                f"5% discordant, correlation {r}",
-                _low_frequencies,
-                discordant(0.05, r),
-                z,
-                (1 / 6, 0),
-            ),
-            known_costs=["SPRAY"] if r == 0.9 else [],
+        unselected(
+            f"5% discordant, correlation {r}", _low_frequencies, discordant(0.05, r), z, (1 / 6, 0)
         )
         for r, z in ((0.9, 3.2), (0.7, 4))
     ),

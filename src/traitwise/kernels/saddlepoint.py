@@ -16,6 +16,7 @@ ORDERS = 5
 _NORMAL_SHARE = 0.1
 """Non-carriers may be one normal term if they hold no more of the variance than this."""
 _NEGLIGIBLE = 14.0  # a tail this many logs below the other one is not refined
+_BINS = 512  # of the exact terms' range. Neighbours in one bin count as their mean.
 _VECTOR_SUMS = {"reassoc", "contract"}
 
 
@@ -95,9 +96,9 @@ def _series(a: np.ndarray, kinds: np.ndarray, terms: Terms, largest: float) -> n
 
 @kernel
 def _generating(
-    t: float, a: np.ndarray, kinds: np.ndarray, terms: Terms, series: np.ndarray, with_value: bool
+    t: float, exact: np.ndarray, terms: Terms, series: np.ndarray, with_value: bool
 ) -> tuple[float, float, float]:
-    """K(t), K'(t) and K''(t), of the exact terms `a` and the `series` of the rest."""
+    """K(t), K'(t) and K''(t), of the `exact` terms and the `series` of the rest."""
     value = slope = curvature = 0.0
     power = 1.0
     for order in range(ORDERS):
@@ -105,43 +106,72 @@ def _generating(
         power *= t / (order + 1)
         slope += series[order] * power
         value += series[order] * power * t / (order + 2)
-    for i in range(len(a)):
+    for i in range(len(exact)):
+        a, kind, count = exact[i, 0], exact[i, 1], exact[i, 2]
         if len(terms.tables):
-            own = _tabulated(a[i] * t, terms.tables[int(kinds[i])], terms.unit)
+            own = _tabulated(a * t, terms.tables[int(kind)], terms.unit)
         else:
-            own = _bernoulli(a[i] * t, kinds[i], with_value)
-        value += own[0]
-        slope += a[i] * own[1]
-        curvature += a[i] * a[i] * own[2]
+            own = _bernoulli(a * t, kind, with_value)
+        value += count * own[0]
+        slope += count * a * own[1]
+        curvature += count * a * a * own[2]
     return value, slope, curvature
 
 
 @kernel
 def _split(
     a: np.ndarray, kinds: np.ndarray, terms: Terms, normal: float, limit: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The exact terms, their kinds, and the series of the rest, for any |t| up to `limit`."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The exact terms and the series of the rest, for any |t| up to `limit`.
+
+    The first is [terms, 3]: aᵢ, its kind, and how many people have it.
+    """
     largest, count = terms.reach / limit, 0
     series = _series(a, kinds, terms, largest)
     series[0] += normal
     for i in range(len(a)):
         count += abs(a[i]) > largest
-    exact, their_kinds, filled = np.empty(count), np.empty(count), 0
+    if count > _BINS * len(terms.tables) > 0:
+        return _binned(a, kinds, len(terms.tables), largest), series
+    exact, filled = np.empty((count, 3)), 0
     for i in range(len(a) if count else 0):
         if abs(a[i]) > largest:
-            exact[filled], their_kinds[filled] = a[i], kinds[i]
+            exact[filled, 0], exact[filled, 1], exact[filled, 2] = a[i], kinds[i], 1.0
             filled += 1
-    return exact, their_kinds, series
+    return exact, series
+
+
+@kernel
+def _binned(a: np.ndarray, kinds: np.ndarray, tables: int, largest: float) -> np.ndarray:
+    """As `_split`'s exact terms. Carriers of one genotype differ little, so few bins are used."""
+    furthest = 0.0
+    for i in range(len(a)):
+        furthest = max(furthest, abs(a[i]))
+    bins = np.zeros((tables * (_BINS + 1), 3))
+    scale = _BINS / (2 * furthest)
+    for i in range(len(a)):
+        if abs(a[i]) > largest:
+            place = int(kinds[i]) * (_BINS + 1) + int((a[i] + furthest) * scale)
+            bins[place, 0] += a[i]
+            bins[place, 2] += 1
+    used = 0
+    for place in range(len(bins)):
+        count = bins[place, 2]
+        if count > 0:
+            bins[used, 0] = bins[place, 0] / count
+            bins[used, 1], bins[used, 2] = place // (_BINS + 1), count
+            used += 1
+    return bins[:used]
 
 
 @kernel
 def _solve(
-    score: float, limit: float, a: np.ndarray, kinds: np.ndarray, terms: Terms, series: np.ndarray
+    score: float, limit: float, exact: np.ndarray, terms: Terms, series: np.ndarray
 ) -> float:
     """The t with K'(t) = `score`, whose size is below `limit`: Newton's steps in a bracket."""
     sign, low, high, size = np.sign(score), 0.0, limit, limit / 2
     for _ in range(100):
-        _, slope, curvature = _generating(sign * size, a, kinds, terms, series, False)
+        _, slope, curvature = _generating(sign * size, exact, terms, series, False)
         excess = sign * (slope - score)
         low, high = (low, size) if excess > 0 else (size, high)
         step = excess / curvature
@@ -172,16 +202,16 @@ def two_tails(
     """
     variance = _series(a, kinds, terms, np.inf)[0] + normal
     limit = 1.3 * abs(z) / np.sqrt(variance)
-    exact, their_kinds, series = _split(a, kinds, terms, normal, limit)
+    exact, series = _split(a, kinds, terms, normal, limit)
     for tail in range(2):
         score = (1 - 2 * tail) * z * np.sqrt(variance)
         out[tail, 0] = -np.inf
         for _ in range(20):
             t = np.sign(score) * limit
-            value, slope, _ = _generating(t, exact, their_kinds, terms, series, True)
+            value, slope, _ = _generating(t, exact, terms, series, True)
             if abs(slope) >= abs(score):
-                t = _solve(score, limit, exact, their_kinds, terms, series)
-                value, _, curvature = _generating(t, exact, their_kinds, terms, series, True)
+                t = _solve(score, limit, exact, terms, series)
+                value, _, curvature = _generating(t, exact, terms, series, True)
                 w = np.sqrt(2 * (t * score - value))
                 size = abs(t)
                 if tail == 0 and not len(terms.tables):
@@ -192,7 +222,7 @@ def two_tails(
             if tail and value - t * score < out[0, 1] - _NEGLIGIBLE:
                 break
             limit *= 2
-            exact, their_kinds, series = _split(a, kinds, terms, normal, limit)
+            exact, series = _split(a, kinds, terms, normal, limit)
         out[tail, 1] = value - t * score
 
 

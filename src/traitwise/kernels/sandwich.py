@@ -17,20 +17,24 @@ def add_score_products(
     traits: np.ndarray,
     drop: bool,
     out: np.ndarray,
+    fourths: np.ndarray,
 ) -> None:
     """Add Σ r² e e' over a tile of samples to the lower triangles of `out`, [variants, m, m].
 
     r is `values` less `means` and `fitted`, all float32, [variants, samples]. A NaN value counts as
-    the mean, or not at all if `drop`. `traits` is float32[1 or variants, m, samples].
+    the mean, or not at all if `drop`. `traits` is float32[1 or variants, m, samples]. Σ r⁴ is
+    added to `fourths`.
     """
     zero = np.float32(0)
     weights = np.empty(values.shape[1], np.float32)
     kept = zero if drop else np.float32(1)
     for row in range(values.shape[0]):
-        g, fit, mean = values[row], fitted[row], means[row]
+        g, fit, mean, fourth = values[row], fitted[row], means[row], zero
         for i in range(weights.size):
             residual = g[i] - mean - fit[i] if g[i] == g[i] else kept * fit[i]
             weights[i] = residual * residual
+            fourth += weights[i] * weights[i]
+        fourths[row] += fourth
         e = traits[min(row, traits.shape[0] - 1)]
         for top in range(0, e.shape[0], GROUP):
             _add_diagonal_block(weights, e, top, out[row])

@@ -142,13 +142,19 @@ def _atoms(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _tabulate(atoms: np.ndarray, shares: np.ndarray, unit: float) -> np.ndarray:
     x = np.linspace(-1, 1, _KNOTS + 2)[1:-1]
     u = unit * x / (1 - np.abs(x))
-    top = u * np.where(u > 0, atoms[-1], atoms[0])
-    tilted = np.exp(np.maximum(np.outer(u, atoms) - top[:, None], -700))
-    total, first, second = (shares * atoms ** np.arange(3)[:, None]) @ tilted.T
-    mean = first / total
-    return np.column_stack([u, top + np.log(total), mean, np.maximum(second / total - mean**2, 0)])
+    halves = []
+    # Measured from the atom that the tilt favours, nothing overflows or cancels, so single
+    # precision will do. It is several times as fast.
+    for own, edge in ((u[u <= 0], atoms[0]), (u[u > 0], atoms[-1])):
+        gaps = (atoms - edge).astype(np.float32)
+        tilted = np.exp(np.maximum(np.outer(own.astype(np.float32), gaps), -50))
+        powers = (shares * np.vander(gaps, 3, increasing=True).T).astype(np.float32)
+        total, first, second = (powers @ tilted.T).astype(np.float64)
+        mean, variance = first / total, np.maximum(second / total - (first / total) ** 2, 0)
+        halves.append(np.column_stack([own, own * edge + np.log(total), edge + mean, variance]))
+    return np.vstack(halves)
 
 
 def _cumulants(atoms: np.ndarray, shares: np.ndarray) -> list[float]:
-    m3, m4, m5, m6 = atoms ** np.arange(3, 7)[:, None] @ shares
+    m3, m4, m5, m6 = shares @ np.vander(atoms, 7, increasing=True)[:, 3:]
     return [1.0, m3, m4 - 3, m5 - 10 * m3, m6 - 15 * m4 - 10 * m3**2 + 30]

@@ -30,10 +30,11 @@ from traitwise.stats.sets import (
 )
 
 REFERENCE_POWER = 0.8
+_OUTCOME = "sets"
 
 
 def _keys(names: Iterable[str]) -> list[Key]:
-    return [(name, "sets") for name in names]
+    return [(name, _OUTCOME) for name in names]
 
 
 def outcomes_of_sets(
@@ -122,9 +123,12 @@ class SetModel:
     ) -> Iterator[_Stratum]:
         traits, place = self._traits, " on X" * (chromosome == X)
         complete = ~np.isnan(covariates).any(axis=1)
-        groups: dict[bytes, list[str]] = {}
+        groups: dict[bytes | str, list[str]] = {}
         for name, values in traits.items():
-            groups.setdefault(np.packbits(complete & ~np.isnan(values)).tobytes(), []).append(name)
+            # Where everyone is related, each trait's fit gives the scores another covariance.
+            alone = self._polygenic and self._polygenic.fits[name, _OUTCOME].halves.size
+            people = np.packbits(complete & ~np.isnan(values)).tobytes()
+            groups.setdefault(name if alone else people, []).append(name)
         for names in groups.values():
             samples = np.flatnonzero(complete & ~np.isnan(traits[names[0]]))
             basis = covariate_basis(covariates[samples], covariate_names) if samples.size else None
@@ -169,7 +173,11 @@ class SetModel:
             return SetNull.fit(q, residuals)
         scores = np.zeros((len(self._traits[names[0]]), len(names)))
         scores[samples] = residuals
-        return SetNull.fit(q, residuals, self._polygenic.factors(_keys(names), chromosome, scores))
+        factors, by_variant = self._polygenic.factors(_keys(names), chromosome, scores), None
+        if found := self._polygenic.fits[names[0], _OUTCOME].absorption(chromosome):
+            own = found._replace(axes=found.axes[samples])
+            by_variant = own.within(np.ones(len(samples), bool), q[:, 1:])
+        return SetNull.fit(q, residuals, factors, by_variant)
 
     @staticmethod
     def accepts(n_variants: int) -> bool:

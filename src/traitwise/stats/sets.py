@@ -15,6 +15,7 @@ from traitwise.kernels.blocks import Block, HardCalls
 from traitwise.kernels.carriers import carrier_counts, carriers
 from traitwise.kernels.products import Products, products
 from traitwise.stats.chi2_mixture import mixture_neg_log10_p
+from traitwise.stats.mixed.absorption import VariantFactors
 from traitwise.stats.pvalues import neg_log10_chi2
 
 if TYPE_CHECKING:
@@ -60,14 +61,21 @@ class SetNull:
     """[samples, rank + traits]: an orthonormal basis, then residuals scaled to σ² = 1."""
     rank: int
     deviations: np.ndarray
+    by_variant: VariantFactors | None = None
 
     @classmethod
     def fit(
-        cls, basis: np.ndarray, residuals: np.ndarray, factors: np.ndarray | float = 1
+        cls,
+        basis: np.ndarray,
+        residuals: np.ndarray,
+        factors: np.ndarray | float = 1,
+        by_variant: VariantFactors | None = None,
     ) -> "SetNull":
         """`factors` is what relatedness multiplies each trait's score variances by."""
         deviations = np.sqrt(factors * (residuals**2).sum(axis=0) / (len(basis) - basis.shape[1]))
-        return cls(np.hstack([basis, residuals / deviations]), basis.shape[1], deviations)
+        return cls(
+            np.hstack([basis, residuals / deviations]), basis.shape[1], deviations, by_variant
+        )
 
 
 def beta_weights(maf: np.ndarray, shape: tuple[float, float]) -> np.ndarray:
@@ -89,7 +97,10 @@ def associate_set(
     if isinstance(used, SetResult):
         return [used] * len(null.deviations)
     gram = centred_gram(block[used.rows], used.mean)
-    return _tests(null, gram, sums.centred()[1][used.rows], used.weights, float(used.counts.sum()))
+    cross = sums.centred()[1]
+    if own := null.by_variant:
+        cross = np.hstack([cross, products(block, own.panel).centred()[1][:, own.rank :]])
+    return _tests(null, gram, cross[used.rows], used.weights, float(used.counts.sum()))
 
 
 class UsableVariants(NamedTuple):
@@ -121,7 +132,8 @@ def usable_variants(
 def _tests(
     null: SetNull, gram: np.ndarray, cross: np.ndarray, weights: np.ndarray, count: float
 ) -> list[SetResult]:
-    explained, scores = cross[:, : null.rank], cross[:, null.rank :]
+    """`cross` has the products with the panel, and then with any axes of a mixed model."""
+    explained, scores, absorbed = np.hsplit(cross, [null.rank, null.panel.shape[1]])
     r_squared, rotated = _canonical_scores(gram, explained, scores)
     free = 1 - r_squared > TOLERANCE
     if not free.any():
@@ -129,12 +141,16 @@ def _tests(
         return [result] * len(null.deviations)
     saturated = free.sum() >= len(null.panel) - null.rank
     omnibus = (rotated[free] ** 2 / (1 - r_squared[free, None])).sum(axis=0)
+    adjusted = gram - explained @ explained.T
+    plain = weights @ adjusted @ weights
+    flat = plain <= TOLERANCE * (weights**2 @ np.diag(gram))
+    if null.by_variant:
+        adjusted = (adjusted - absorbed @ absorbed.T) / null.by_variant.left
+        lost, turned = _canonical_scores(gram, np.hstack([explained, absorbed]), scores)
+        omnibus = null.by_variant.left * (turned[free] ** 2 / (1 - lost[free, None])).sum(axis=0)
     omnibus = np.where(saturated, np.nan, omnibus)
 
-    adjusted = gram - explained @ explained.T
-    spread = weights @ adjusted @ weights
-    flat = spread <= TOLERANCE * (weights**2 @ np.diag(gram))
-    spread = np.nan if flat else spread
+    plain, spread = (np.nan, np.nan) if flat else (plain, weights @ adjusted @ weights)
     burden = weights @ scores / spread
 
     eigenvalues = np.linalg.eigvalsh(weights[:, None] * adjusted * weights)
@@ -147,7 +163,7 @@ def _tests(
             burden_beta=float(burden[trait] * deviation),
             burden_standard_error=float(deviation / np.sqrt(spread)),
             burden_neg_log_10_p_value=float(neg_log10_chi2(burden[trait] ** 2 * spread, 1)),
-            burden_covariate_r2=float(np.clip(1 - spread / (weights @ gram @ weights), 0, 1)),
+            burden_covariate_r2=float(np.clip(1 - plain / (weights @ gram @ weights), 0, 1)),
             omnibus_chisq=float(omnibus[trait]),
             omnibus_df=int(free.sum()),
             omnibus_neg_log_10_p_value=float(neg_log10_chi2(omnibus[trait], int(free.sum()))),

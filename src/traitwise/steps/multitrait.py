@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from traitwise.config.design import DesignSources
-from traitwise.config.multitrait import JOINT, MultitraitAnalysis
+from traitwise.config.multitrait import MultitraitAnalysis
 from traitwise.findings import Exhibit, Findings
-from traitwise.io.output import save_state, write_tsv
+from traitwise.io.output import cache_model, save_state, write_tsv
 from traitwise.io.polygenic import read_polygenic
 from traitwise.stats.multitrait.mixed import MixedJointModel, joint_outcomes
 from traitwise.stats.multitrait.model import MultitraitModel
+from traitwise.stats.multitrait.null import fit_null
 from traitwise.steps.design import describe_missing_calls, load_design
 from traitwise.steps.guards import describe_guards, sex_if_needed
 
@@ -47,24 +48,21 @@ def prepare(
     design = load_design(sources, settings.traits)
     sex, polygenic = sex_if_needed(design.samples, variants), read_polygenic(sources.polygenic)
     options = {"missing": missing, **settings.model_dump(include=_OPTIONS)}
-    fitted = MultitraitModel(
-        design.traits,
-        design.covariates,
-        design.covariate_names,
-        transform=settings.transform,
-        sex=sex,
-        **options,
-    )
-    mixed = polygenic and MixedJointModel(
-        polygenic, settings.traits, design.covariates, sex, **options
-    )
-    save_state(mixed or fitted, model)
-    table = pd.DataFrame(fitted.null.correlation, columns=settings.traits)
+    data = design.traits, design.covariates, design.covariate_names
+    fitted: MultitraitModel | MixedJointModel
+    if polygenic:
+        fitted = MixedJointModel(polygenic, settings.traits, design.covariates, sex, **options)
+        null = fit_null(*data, settings.transform)
+    else:
+        fitted = MultitraitModel(*data, transform=settings.transform, sex=sex, **options)
+        null = fitted.null
+    cache_model(fitted, model)
+    table = pd.DataFrame(null.correlation, columns=settings.traits)
     table.insert(0, "trait", settings.traits, allow_duplicates=True)
     write_tsv(table, correlations)
 
     found = design.findings()
-    complete = int(fitted.analysed[JOINT].sum())
+    complete = int(null.complete.sum())
     found.facts["People with every trait"] = f"{complete:,}"
     most = max(int(np.sum(~np.isnan(values))) for values in design.traits.values())
     if complete < _FEW_COMPLETE * most:
@@ -72,20 +70,18 @@ def prepare(
             f"The joint tests, and the single-trait tests beside them, use the {complete:,} people "
             f"who have every trait. One trait alone has {most:,}."
         )
-    skewed = [
-        t for t, s in zip(settings.traits, fitted.null.skewness, strict=True) if abs(s) > _SKEWED
-    ]
+    skewed = [t for t, s in zip(settings.traits, null.skewness, strict=True) if abs(s) > _SKEWED]
     if skewed and settings.as_published:
         found.warnings.append(
             f"The residuals of {', '.join(skewed)} are strongly skewed, so the single-trait "
             "p-values of rare variants can be far too small. Remove `as_published`."
         )
-    if fitted.dropped_covariates:
-        dropped = ", ".join(fitted.dropped_covariates)
+    if null.dropped_covariates:
+        dropped = ", ".join(null.dropped_covariates)
         found.warnings.append(f"Left out of the model as constant or redundant: {dropped}.")
     found.tables.append(Exhibit("Correlation of the traits", correlations, "Given the covariates."))
     _describe(found, settings, missing)
-    describe_guards(found, (mixed or fitted).guards, settings.as_published)
+    describe_guards(found, fitted.guards, settings.as_published)
     found.write(findings)
 
 

@@ -7,10 +7,13 @@ regression needs is an entry of a weighted Gram matrix, so the work is matrix pr
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from traitwise.kernels.jit import parallel_map
 from traitwise.stats.downstream.guards import TermGuard
 from traitwise.stats.downstream.terms import COLLINEAR, BaseModel, passes_bonferroni
+from traitwise.stats.guards.spread import DOUBT
+from traitwise.stats.linear import covariate_basis
 from traitwise.stats.pvalues import neg_log10_t
 
 _TILE_ROWS = 768
@@ -40,6 +43,17 @@ class _Pairs:
         self.gq, self.gy = cross[:, :-1], cross[:, -1]
         self.gg = self.squares - np.einsum("ij,ij->i", self.gq, self.gq)
         self.guard = base.guard
+        self.witness = self._witness(base.guard) if base.guard and len(dosages) else None
+
+    def _witness(self, guard: TermGuard) -> np.ndarray | None:
+        """The basis of a variant that surely changes the spread.
+
+        Where there is one, others do so in too few carriers for a test to show it.
+        """
+        z = [guard.spread_z(g - mean) for g, mean in zip(self.dosages, self.means, strict=True)]
+        if max(z) < -ndtri(DOUBT / (2 * len(z))):
+            return None
+        return covariate_basis(self.dosages[np.argmax(z), :, None]).q
 
     def _tiles(self, first: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for start in range(0, self.dosages.shape[1], _TILE_SAMPLES):
@@ -109,8 +123,10 @@ class _Pairs:
         for pair in np.flatnonzero(np.abs(t) > _GUARDED_BEYOND):
             both = [i[pair], j[pair]]
             g = self.dosages[both] - self.means[both, None]
-            if few[pair] or any(guard.follows_spread(values, 2) for values in (*g, *g**2)):
-                results[:, pair] = guard.test(g[0] * g[1], g.T, g.T) or results[:, pair]
+            doubted = few[pair] or self.witness is not None
+            if doubted or any(guard.spread_z(values) > 2 for values in (*g, *g**2)):
+                found = guard.test(g[0] * g[1], g.T, g.T, self.witness)
+                results[:, pair] = found or results[:, pair]
 
 
 def pair_interactions(

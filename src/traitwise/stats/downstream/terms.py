@@ -16,6 +16,7 @@ from traitwise.stats.pvalues import neg_log10_t
 
 COLLINEAR = 1e-9
 """A term is redundant if the others leave less than this share of its sum of squares."""
+_PLAIN_SPREAD = 5.0
 
 
 class TermTest(NamedTuple):
@@ -51,7 +52,8 @@ class BaseModel:
         if not self.guard or usual.note:
             return usual
         notable = abs(usual.beta) > NORMAL_WITHIN * usual.standard_error
-        if not (notable or self.guard.follows_spread(np.fmax(np.abs(term), 0))):
+        sizes = np.abs(term if usual.n == len(term) else np.nan_to_num(term))
+        if not (notable or self.guard.spread_z(sizes) > _PLAIN_SPREAD):
             return usual
         guarded = self.guard.test(term, others, np.column_stack(drivers))
         return TermTest(*guarded, usual.n) if guarded else usual

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from traitwise.kernels.blocks import Dosages
+from traitwise.kernels.blocks import Dosages, mean_filled
 from traitwise.stats.eqtl.marginal import Adjusted, Marginal
 from traitwise.stats.guards import spread, tails
 from traitwise.stats.guards.record import Guard, Guards, Untrusted
 from traitwise.stats.guards.t_tests import CORRECTED, Group, Terms, deciding_people
 
 if TYPE_CHECKING:
-    from traitwise.stats.spray.estimates import Options
+    from traitwise.stats.spray.estimates import Adjusted as SprayAdjusted
+    from traitwise.stats.spray.estimates import Options, SprayEstimates
     from traitwise.stats.spray.guarded import GuardedFit
     from traitwise.stats.spray.strata import Strata
 
@@ -53,6 +54,37 @@ class GuardedMarginal:
         t, block = pairs["slope"] / pairs["slope_se"], Dosages(variants.dosages[rows])
         people = deciding_people(variants.lengths[rows] ** 2, 2 * pairs["af"])
         pairs["neg_log_10_p_value"] = terms.neg_log10_p(t, self.marginal.freedom, people, block)
+
+
+def adjusted_sides(strata: "Strata", dosages: np.ndarray) -> "list[SprayAdjusted]":
+    """`dosages` [variants, donors] in the donors of each tissue, which genes can share."""
+    from traitwise.stats.spray.estimates import Adjusted as SprayAdjusted
+
+    sides = []
+    for side in strata.sides:
+        centred = mean_filled(dosages.take(side.rows, axis=1))
+        mean = centred.mean(axis=1)
+        centred = centred - mean[:, None]
+        explained = centred @ side.basis
+        squares = [np.einsum("ij,ij->i", part, part) for part in (centred, explained)]
+        sides.append(SprayAdjusted(mean, explained, squares[0] - squares[1]))
+    return sides
+
+
+def corrected_spray(
+    guarded: "GuardedFit",
+    fit: "SprayEstimates",
+    sides: "list[SprayAdjusted]",
+    dosages: np.ndarray,
+    rows: slice,
+) -> dict[str, np.ndarray]:
+    """The published `fit` of a tile's `rows`, as SPRAY's table with the guards' corrections."""
+    from traitwise.stats.spray.estimates import Adjusted as SprayAdjusted
+    from traitwise.stats.spray.estimates import Fitted
+
+    table = {name: getattr(fit, name) for name in ("beta", "standard_error", "degrees_of_freedom")}
+    own = [SprayAdjusted(*(part[rows] for part in side)) for side in sides]
+    return guarded.correct(Fitted({"spray": table}, own), Dosages(dosages[rows])).tables["spray"]
 
 
 def guarded_spray(

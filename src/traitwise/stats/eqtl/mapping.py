@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from traitwise.kernels.blocks import Dosages, mean_filled
-from traitwise.stats.eqtl.guards import GuardedMarginal, guarded_spray, names
+from traitwise.stats.eqtl.guards import (
+    WEIGHTS,
+    GuardedMarginal,
+    adjusted_sides,
+    corrected_spray,
+    guarded_spray,
+    names,
+)
 from traitwise.stats.eqtl.marginal import (
     MIN_FREEDOM,
     Adjusted,
@@ -29,6 +36,7 @@ if TYPE_CHECKING:
 
 TILE_VALUES = 1 << 21
 ESTIMATES = ("slope", "slope_se", "neg_log_10_p_value")
+_SPRAY_ESTIMATES = ("beta", "standard_error", "neg_log_10_p_value")
 
 Columns = dict[str, np.ndarray]
 Reader = Callable[[np.ndarray], np.ndarray]
@@ -216,8 +224,8 @@ def _map_tile(group: _Group, variants: np.ndarray, dosages: np.ndarray, settings
     low, high = ranges[present, 0].min(), ranges[present, 1].max()
     variants, dosages, marginal = variants[low:high], dosages[low:high], group.marginal
     adjusted = marginal.adjust(dosages, settings.min_maf)
-    joint = group.strata.joint if group.strata else None
-    projected = _project(joint, dosages) if joint else None
+    strata, sides = group.strata, None
+    projected = _project(strata.joint, dosages) if strata else None
     orders = _orders(len(marginal.donors), settings.gene_permutations, settings.seed)
     for index in present:
         gene, rows = group.genes[index], slice(*(ranges[index] - low))
@@ -227,14 +235,19 @@ def _map_tile(group: _Group, variants: np.ndarray, dosages: np.ndarray, settings
         if gene.terms:
             group.guarded.correct(pairs, adjusted, rows, gene.terms)
             residual = residual / np.sqrt(gene.terms.variances)  # only then are donors exchangeable
-        if gene.spray:
+        if gene.spray and WEIGHTS in gene.result.guards:
             table = gene.spray.fit(Dosages(dosages[rows])).tables["spray"]
-            _add_spray(pairs, *(table[name] for name in ("beta", "standard_error", ESTIMATES[2])))
-        elif joint and projected and gene.outcomes:
+            _add_spray(pairs, *(table[name] for name in _SPRAY_ESTIMATES))
+        elif strata and projected and gene.outcomes:
             from traitwise.stats.spray.pairs import fit_pairs
 
-            fit = fit_pairs(joint, projected[rows], gene.outcomes, settings.inference)
-            _add_spray(pairs, fit.beta, fit.standard_error, fit.neg_log10_p())
+            fit = fit_pairs(strata.joint, projected[rows], gene.outcomes, settings.inference)
+            if gene.spray:
+                sides = sides or adjusted_sides(strata, dosages)
+                table = corrected_spray(gene.spray, fit, sides, dosages, rows)
+                _add_spray(pairs, *(table[name] for name in _SPRAY_ESTIMATES))
+            else:
+                _add_spray(pairs, fit.beta, fit.standard_error, fit.neg_log10_p())
         maxima = marginal.permuted_maxima(adjusted, rows, residual, orders)
         gene.result.maxima = np.maximum(gene.result.maxima, maxima) if gene.tiles else maxima
         gene.tiles.append(pairs)

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+AT_A_COST = "at some cost in power"
+"""Part of the action of a guard that can lose power where the published test is valid."""
+
 
 @dataclass(frozen=True)
 class Guard:

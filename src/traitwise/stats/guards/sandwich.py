@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from traitwise.kernels.blocks import Block
-from traitwise.kernels.products import products, weighted_squares
+from traitwise.kernels.products import weighted_squares
 
 
 def own_variances(residuals: np.ndarray, leverage: np.ndarray) -> np.ndarray:
@@ -47,8 +47,7 @@ class VariantSandwich:
         self, block: Block, means: np.ndarray, explained: Sequence[np.ndarray]
     ) -> np.ndarray:
         """Only the Σ g̃²v."""
-        linear = products(block, self._panel)
-        total = weighted_squares(block, self._panel, linear, centre=means)
+        total = weighted_squares(block, self._panel, centre=means)
         for column, (slopes, gram) in enumerate(zip(explained, self._grams, strict=True)):
             total[:, column] -= np.einsum("ij,ij->i", slopes @ gram, slopes)
         return total

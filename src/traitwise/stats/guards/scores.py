@@ -1,6 +1,6 @@
 """Score tests of a variant in a linear model, guarded against unequal spread and long tails."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -52,6 +52,8 @@ class GuardedScores:
         self._unit_variance, self._basis = unit_variance, np.empty((0, 0))
         self.factors: Mapping[str, np.ndarray] = {}
         """By trait, [columns]: what relatedness multiplies each estimate's variance by."""
+        self.by_variant: Mapping[_Outcome, Callable[[Block], np.ndarray] | None] = {}
+        """From the coded genotypes, how much a mixed model leaves of each, over the average."""
         self._scaled = [key for key, spread in spreads.items() if spread.scaled]
         self._variation = {key: spread.variation for key, spread in spreads.items()}
         if spreads:
@@ -109,6 +111,10 @@ class GuardedScores:
                             ratio * self._squares[key] / df / gpg[rows, column]
                         )
                         variance[rows, column] = estimated[rows, column]
+                if relative := self.by_variant.get(key):
+                    left = relative(block.recode(coding))
+                    beta[:, column] /= left
+                    error[:, column] /= np.sqrt(left)
             error *= np.sqrt(self.factors.get(trait, 1))
             z = beta / error
             log_p = neg_log10_normal(z)
@@ -138,6 +144,8 @@ class GuardedScores:
         rows = np.flatnonzero(np.any(list(suspects.values()), axis=0))
         if not rows.size:
             return {}
+        if rows.size > 0.7 * len(block):  # copying so many would cost more than it spares
+            rows = np.arange(len(block))
         own = [by_trait[trait] for trait, _ in suspects]
         ratios = self._sandwich(
             (block if rows.size == len(block) else block[rows]).recode(self.regression.coding),

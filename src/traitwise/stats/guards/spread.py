@@ -32,11 +32,14 @@ def capped_squares(residuals: np.ndarray) -> np.ndarray:
 def _trend(residuals: np.ndarray, q: np.ndarray) -> tuple[float, float]:
     """The p-value of equal variances (Koenker 1981), and roughly their SD over their mean."""
     squares = capped_squares(residuals)
-    if q.shape[1] < 2 or squares.std() <= 1e-9 * squares.mean():
+    mean = squares.sum() / len(q)
+    squares -= mean
+    variance = squares @ squares / len(q)
+    if q.shape[1] < 2 or variance <= (1e-9 * mean) ** 2:
         return 1.0, 0.0
-    explained = float(np.sum((squares @ q)[1:] ** 2))
-    p = chdtrc(q.shape[1] - 1, explained / squares.var())
-    return float(p), float(np.sqrt(explained / len(q)) / squares.mean())
+    slopes = (squares @ q)[1:]
+    p = chdtrc(len(slopes), slopes @ slopes / variance)
+    return float(p), float(np.sqrt(slopes @ slopes / len(q)) / mean)
 
 
 def equal_spread_p(residuals: np.ndarray, q: np.ndarray) -> float:
@@ -46,21 +49,25 @@ def equal_spread_p(residuals: np.ndarray, q: np.ndarray) -> float:
 def fit_variances(residuals: np.ndarray, q: np.ndarray) -> np.ndarray:
     """Each person's variance, by maximum likelihood, relative to the mean of all."""
     squares = residuals**2 / np.mean(residuals**2) + _LEAST_VARIANCE / 20
-    logs, ratios = np.zeros(len(q)), squares
+    logs, ratios, loss = np.zeros(len(q)), squares, squares.sum()
     for iteration in range(100):
         slopes = (ratios - 1) @ q
         # Fisher's scoring needs no Hessian, and nearly always settles in a few steps.
         step = q @ (slopes if iteration < 8 else np.linalg.solve((q.T * ratios) @ q, slopes))
-        size, loss = np.abs(step).max(), np.sum(logs + ratios)
-        step *= min(1, 4 / max(size, 1))
-        while size > 1e-3 and np.sum(logs + step + ratios * np.exp(-step)) > loss:
-            step, size = step / 2, size / 2
-        logs += step
-        ratios = squares * np.exp(-logs)
+        size = max(step.max(), -step.min())
+        moved = logs + step * min(1, 4 / max(size, 1))
+        while True:
+            ratios = squares * np.exp(-moved)
+            reached = moved.sum() + ratios.sum()
+            if size <= 1e-3 or not reached > loss:
+                break
+            moved, size = (logs + moved) / 2, size / 2
+        logs, loss = moved, reached
         if size < 1e-3:
             break
     variances = np.exp(logs)
-    variances = np.maximum(variances, _LEAST_VARIANCE * np.median(variances))
+    if variances.min() < _LEAST_VARIANCE * variances.max():
+        variances = np.maximum(variances, _LEAST_VARIANCE * np.median(variances))
     return np.asarray(variances / variances.mean())
 
 
@@ -81,7 +88,8 @@ def has_limit(values: np.ndarray) -> bool:
 
     People near it have a narrow spread because they have little to tell, so scaling costs power.
     """
-    return any(np.mean(values == end) >= 0.1 for end in (values.min(), values.max()))
+    ends = values.min(), values.max()
+    return any(10 * np.count_nonzero(values == end) >= len(values) for end in ends)
 
 
 class Spread(NamedTuple):

@@ -63,9 +63,11 @@ class Group:
         `jointly` is the verdict of a test of all the covariates, which a large group can follow.
         """
         columns = self._columns
-        if not columns.size or np.ptp(values) == 0:
+        if not columns.size or (values == values[0]).all():
             return None
-        clear = np.abs(values @ columns) > -ndtri(DOUBT / (2 * columns.shape[1])) * values.std()
+        centred = values - values.sum() / len(values)
+        least = ndtri(DOUBT / (2 * columns.shape[1])) ** 2 * (centred @ centred) / len(values)
+        clear = (centred @ columns) ** 2 > least
         if self.is_large:
             return self.basis if jointly or clear.any() else None
         return covariate_basis(columns[:, clear]).q if clear.any() else None
@@ -103,18 +105,19 @@ class Terms:
         self.assumed, self.variances, self.labels = np.zeros((3, len(values)))
         self.values, self.spread, shapes = values, 1.0, []
         for label, group in enumerate(groups):
-            rows = group.rows
-            if len(rows) < 2 or values[rows].std() == 0:
+            rows, terms, n = group.rows, values[group.rows], len(group.rows)
+            if n < 2 or (terms == terms[0]).all():
                 continue
-            given = np.mean(values[rows] ** 2) if assumed is None else assumed[rows]
-            own = given * np.ones(len(rows)) if expected is None else expected[rows]
-            if (factors := group.variances(values[rows] / np.sqrt(own))) is not None:
+            given = np.full(n, terms @ terms / n) if assumed is None else assumed[rows]
+            own = given if expected is None else expected[rows]
+            scaled = terms / np.sqrt(own)
+            if (factors := group.variances(scaled)) is not None:
                 self.spread = max(self.spread, spread_ratio(factors))
                 own = own * factors * (own.sum() / (own @ factors))
+                scaled = terms / np.sqrt(own)
             self.assumed[rows], self.variances[rows], self.labels[rows] = given, own, label
-            scaled = values[rows] / np.sqrt(own)
-            shapes += [Shape.of(scaled - scaled.mean())] if len(rows) >= _LEAST_PEOPLE else []
-        self.uneven = not np.allclose(self.variances, self.assumed, rtol=1e-6, atol=0)
+            shapes += [Shape.of(scaled - scaled.sum() / n)] if n >= _LEAST_PEOPLE else []
+        self.uneven = not (np.abs(self.variances - self.assumed) <= 1e-6 * self.assumed).all()
         self.tail: TailGuard | None = None
         tied = trait is not None and has_limit(trait[~np.isnan(trait)])
         if odd := [shape for shape in shapes if tied or not shape.is_normal]:

@@ -34,9 +34,11 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, residuals: np.ndarray) -> "Shape":
-        scaled = residuals / residuals.std()
-        squares = scaled**2
-        return cls(float(np.mean(squares * scaled)), float(np.mean(squares**2) - 3), len(scaled))
+        n, squares = len(residuals), residuals * residuals
+        centred = residuals - residuals.sum() / n
+        variance = centred @ centred / n
+        third, fourth = squares @ residuals / n, squares @ squares / n
+        return cls(float(third / variance**1.5), float(fourth / variance**2 - 3), n)
 
     @property
     def is_normal(self) -> bool:

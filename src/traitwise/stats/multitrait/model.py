@@ -10,24 +10,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from traitwise.errors import InputError
 from traitwise.kernels.blocks import Block, Dosages, HardCalls
 from traitwise.kernels.sandwich import whiten_rows
 from traitwise.names import safe_name
-from traitwise.stats.guards.scores import dispersion
 from traitwise.stats.guards.sex import X, with_sex
-from traitwise.stats.linear import covariate_basis
+from traitwise.stats.mixed.absorption import VariantFactors
 from traitwise.stats.mixed.calibration import LEAST_FACTOR
-from traitwise.stats.multitrait.guards import JointGuards
+from traitwise.stats.multitrait.guards import JointGuards, Relatives
 from traitwise.stats.multitrait.null import fit_null
 from traitwise.stats.multitrait.ordinal import fit_ordinal
-from traitwise.stats.multitrait.score import ScoreModel, Scores
+from traitwise.stats.multitrait.score import ScoreModel, Scores, log_p_values
 from traitwise.stats.pvalues import LN10, neg_log10_chi2, neg_log10_normal
-from traitwise.stats.rank_normal import inverse_normal
 from traitwise.stats.scan import Columns, Note, ScanModel, Tables
 
 MODELS = ("mlm", "acl", "pom")
-_LOG_P = ("neg_log_10_p_value", "common_neg_log_10_p_value", "scaled_neg_log_10_p_value")
 _SINGULAR = 1e-5
 """The least pivot of a covariance, relative to its diagonal, that single precision resolves."""
 _MAX_OVERSTATEMENT = 1.5
@@ -37,7 +33,9 @@ _GENOME_WIDE = -np.log10(5e-8)
 class MultitraitModel(ScanModel):
     """The tests of `traits` (vectors, NaN where unobserved) in their complete cases.
 
-    `sex` (1, 2, or 0 if unknown) is needed if chromosome X is tested.
+    `sex` (1, 2, or 0 if unknown) is needed if chromosome X is tested. With `relatives`, the traits
+    are residuals of a mixed model, and MLM gets the guard for few carriers.
+    With `by_mlm`, ACL and POM give only their log odds, beside MLM's tests.
     """
 
     def __init__(
@@ -54,35 +52,30 @@ class MultitraitModel(ScanModel):
         screen_p: float | None = None,
         sex: np.ndarray | None = None,
         as_published: bool = False,
+        relatives: Relatives = "none",
+        by_mlm: bool = False,
     ) -> None:
         self.models, self.coding = tuple(dict.fromkeys(models)), coding
-        self.best_guess, self.screen_p = best_guess, screen_p
+        self.best_guess, self.screen_p, self._by_mlm = best_guess, screen_p, by_mlm
         ordinal = set(models) != {"mlm"}
         self.needs_probabilities = ordinal or best_guess or coding != "additive"
-        values = np.column_stack(list(traits.values()))
-        complete = ~np.isnan(values).any(axis=1) & ~np.isnan(covariates).any(axis=1)
-        if not complete.any():
-            raise InputError(f"Nobody has all of {', '.join(traits)} and every covariate.")
+        self.null = fit_null(traits, covariates, covariate_names, transform)
+        complete = self.null.complete
         self.analysed, self._samples = {"joint": complete}, np.flatnonzero(complete)
         self._labels = [safe_name(name) for name in traits]
-        basis = covariate_basis(covariates[complete], covariate_names)
-        self.dropped_covariates = basis.dropped
-        # Ranks would hide that one trait is the sum of others, so the raw traits are checked too.
-        self.null = fit_null(values[complete], basis, list(traits))
-        if transform == "int":
-            ranked = np.apply_along_axis(inverse_normal, 0, values[complete])
-            self.null = fit_null(ranked, basis, list(traits))
         self._related: np.ndarray | None = None
-        self._factors = np.ones(len(traits))
+        self._factors, self._by_variant = np.ones(len(traits)), list[VariantFactors | None]()
         self._score = ScoreModel(self.null, missing == "drop")
         predictors = self.null.panel[:, 1:].T if ordinal else np.empty((0, 0))
         self._design = np.ascontiguousarray(predictors * np.sqrt(complete.sum()))
+        tested = ("mlm",) if by_mlm else self.models
         self._guards = (
             None
             if as_published
-            else JointGuards(self.null, list(traits), self.models, coding, missing)
+            else JointGuards(self.null, list(traits), tested, coding, missing, relatives)
         )
-        self.guards, self._on_x = list(self._guards.records if self._guards else []), self
+        self.guards = list(self._guards.records if self._guards else [])
+        self._on_x: MultitraitModel | None = None
         if not as_published and (wider := with_sex(covariates, sex, self.guards)) is not None:
             self._on_x = MultitraitModel(
                 traits,
@@ -97,8 +90,14 @@ class MultitraitModel(ScanModel):
             new = [guard for guard in self._on_x.guards if guard not in self.guards]
             self.guards += [replace(guard, subject=f"{guard.subject} on X") for guard in new]
 
-    def allow_for_relatives(self, covariance: np.ndarray) -> None:
-        """`covariance` replaces the residual traits' Gram matrix in a score's variance."""
+    def allow_for_relatives(
+        self, covariance: np.ndarray, by_variant: list[VariantFactors | None]
+    ) -> None:
+        """`covariance` replaces the residual traits' Gram matrix in a score's variance.
+
+        `by_variant` has an entry per trait, for blocks of the complete cases.
+        """
+        self._by_variant = by_variant
         whiten = np.linalg.inv(self.null.factor)
         variances, axes = np.linalg.eigh(whiten.T @ covariance @ whiten)
         self._related = axes * np.sqrt(np.maximum(variances, LEAST_FACTOR)) @ axes.T
@@ -106,6 +105,7 @@ class MultitraitModel(ScanModel):
         self._factors /= np.sum(self.null.factor**2, axis=0)
         if self._guards and self._guards.single:
             self._guards.single.factors = {"": self._factors}
+            self._guards.single.by_variant = {("", i): own for i, own in enumerate(by_variant)}
 
     def _widened(self, covariances: np.ndarray) -> np.ndarray:
         """For relatives. Only the lower triangles need be filled."""
@@ -115,13 +115,19 @@ class MultitraitModel(ScanModel):
         return np.asarray(self._related @ whole @ self._related)
 
     def tester(self, chromosome: str) -> "MultitraitModel":
-        return self._on_x if chromosome == X else self
+        return self._on_x if self._on_x and chromosome == X else self
 
     def test(self, block: Block, rows: np.ndarray | None = None) -> Tables:
         alleles = block.take(self._samples)
         alleles = most_probable_calls(alleles) if self.best_guess else alleles
         coded = alleles.recode(self.coding)
         scores = self._score.scores(coded)
+        if any(self._by_variant):
+            ones = np.ones(len(coded))
+            left = np.mean([own(coded) if own else ones for own in self._by_variant], 0)
+            # The fits' factors are of a variance over the degrees of freedom, not the people.
+            covariance = scores.covariance * (left * scores.n / scores.df)[:, None, None]
+            scores = scores._replace(gpg=scores.gpg * left, covariance=covariance)
         counted = scores.sums if coded is alleles else alleles.moments()
         with np.errstate(invalid="ignore", divide="ignore"):
             shared = {
@@ -145,29 +151,19 @@ class MultitraitModel(ScanModel):
         tests, note = _three_tests(score, covariance, directions), scores.note.copy()
         note[np.isnan(tests["omnibus_chisq"]) & (note == 0)] = Note.SINGULAR_COVARIANCE
 
-        rows = np.flatnonzero(_log_p(tests).max(axis=1) > _MAX_OVERSTATEMENT)
+        rows = np.flatnonzero(log_p_values(tests).max(axis=1) > _MAX_OVERSTATEMENT)
         classical = scores.trait_gram[rows] * (scores.gpg / scores.df)[rows, None, None]
         plain = _three_tests(score[rows], self._widened(classical), directions[rows])
-        unstable = _overstated(_log_p(tests)[rows], _log_p(plain))
+        unstable = _overstated(log_p_values(tests)[rows], log_p_values(plain))
         note[rows[unstable]] = Note.UNSTABLE_SANDWICH
         for key, values in plain.items():
             tests[key][rows[unstable]] = values[unstable]
         if self._guards:
-            skewness = np.where(note == 0, self._skewness(scores), np.nan)
-            z = np.column_stack([tests["common_z"], tests["scaled_z"]])
-            corrected = self._guards.unskewed(_log_p(tests)[:, 1:], z, skewness)
-            tests |= zip(_LOG_P[1:], corrected.T.copy(), strict=True)
+            tests |= self._guards.corrected(tests, scores, np.arange(len(note)), note == 0)
 
         precision = tests.pop("common_precision")
         error = np.where(np.isnan(tests["common_z"]), np.nan, 1 / (precision * scores.gpg))
         return {"beta": tests["common_z"] * error, "standard_error": error, "note": note, **tests}
-
-    def _skewness(self, scores: Scores) -> np.ndarray:
-        """About Σ g̃³ / (Σ g̃²)^1.5, from the binomial distribution."""
-        mean = scores.sums.mean
-        frequency = mean / (2 if self.coding == "additive" else 1)
-        scale = dispersion(scores.gpg / scores.n, mean, self.coding)
-        return np.asarray(scale * (1 - 2 * frequency) / np.sqrt(scores.gpg))
 
     def _single(
         self, alleles: Block, scores: Scores, deviations: np.ndarray, mlm: Columns
@@ -201,7 +197,7 @@ class MultitraitModel(ScanModel):
         """Start from MLM's columns, and replace its tests where the model can be fitted."""
         columns = {key: values.copy() for key, values in mlm.items()}
         note, count = columns["note"], self.null.n_traits
-        score_log_p = _log_p(mlm)
+        score_log_p = log_p_values(mlm)
         top = scores.sums.called * (2 if self.coding == "additive" else 1)
         minor = np.minimum(scores.sums.total, top - scores.sums.total)
         testable = ~np.isnan(mlm["omnibus_chisq"])
@@ -219,18 +215,20 @@ class MultitraitModel(ScanModel):
         tests = _three_tests(estimates, self._widened(covariances), along[..., 0])
         del tests["common_precision"]
         note[rows[np.isnan(tests["omnibus_chisq"]) & (note[rows] == 0)]] = Note.SINGULAR_COVARIANCE
-        unstable = (note[rows] == 0) & _overstated(_log_p(tests), score_log_p[rows])
+        if self._guards:
+            tests |= self._guards.corrected(tests, scores, rows, note[rows] == 0, score_log_p)
+        unstable = (note[rows] == 0) & _overstated(log_p_values(tests), score_log_p[rows])
         note[rows[unstable]] = Note.UNSTABLE_SANDWICH
         good = note[rows] == 0
-        if self._guards:
-            tempered = self._guards.tempered(_log_p(tests), score_log_p[rows], minor[rows])
-            tests |= zip(_LOG_P, tempered.T, strict=True)
 
         failed = ~np.isin(note, (Note.NONE, Note.SCREENED_OUT, Note.UNSTABLE_SANDWICH))
         for key in ("beta", "standard_error", *tests):
             columns[key][failed] = np.nan
-        for key, values in tests.items():
-            columns[key][rows[good]] = values[good]
+        if self._by_mlm:
+            note[rows[good]] = Note.TESTED_BY_MLM
+        else:
+            for key, values in tests.items():
+                columns[key][rows[good]] = values[good]
         coefficients = np.full((len(note), count), np.nan)
         to_traits = np.linalg.inv(self.null.factor).T * np.sqrt(len(self._samples))
         coefficients[rows[good]] = estimates[good] @ to_traits
@@ -260,10 +258,6 @@ def _three_tests(estimates: np.ndarray, covariances: np.ndarray, directions: np.
         "scaled_neg_log_10_p_value": neg_log10_normal(scaled),
         "common_precision": lengths[0],
     }
-
-
-def _log_p(tests: Columns) -> np.ndarray:
-    return np.column_stack([tests[key] for key in _LOG_P])
 
 
 def _overstated(claimed: np.ndarray, steadier: np.ndarray) -> np.ndarray:

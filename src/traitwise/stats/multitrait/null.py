@@ -1,12 +1,13 @@
 """The null model of a joint test: covariates, and traits that are adjusted and whitened."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from traitwise.errors import InputError
-from traitwise.stats.linear import Basis, residualise
+from traitwise.stats.linear import Basis, covariate_basis, residualise
+from traitwise.stats.rank_normal import inverse_normal
 
 _COLLINEAR = 1e-3
 """The others must leave this share of a trait's length: a derived trait, once rounded, does not."""
@@ -20,6 +21,8 @@ class JointNull:
     """[samples, rank + traits], orthonormal: the covariates, intercept first, then the traits."""
     rank: int
     factor: np.ndarray
+    complete: np.ndarray
+    dropped_covariates: list[str]
 
     @property
     def n_traits(self) -> int:
@@ -50,16 +53,29 @@ def trait_residuals(values: np.ndarray, basis: Basis, names: Sequence[str]) -> n
     return residuals
 
 
-def fit_null(values: np.ndarray, basis: Basis, names: Sequence[str]) -> JointNull:
-    """`values` is [complete cases, traits]."""
+def fit_null(
+    traits: Mapping[str, np.ndarray],
+    covariates: np.ndarray,
+    covariate_names: Sequence[str] | None = None,
+    transform: str = "none",
+) -> JointNull:
+    """In the people who have every trait and covariate, whom `complete` marks."""
+    names, values = list(traits), np.column_stack(list(traits.values()))
+    complete = ~np.isnan(values).any(axis=1) & ~np.isnan(covariates).any(axis=1)
+    if not complete.any():
+        raise InputError(f"Nobody has all of {', '.join(traits)} and every covariate.")
+    values, basis = values[complete], covariate_basis(covariates[complete], covariate_names)
     if len(values) < basis.rank + len(names) + 2:
         raise InputError(
             f"{len(values)} people have all of {', '.join(names)}: too few for {basis.rank} design "
             "columns. Use fewer `traits`, `covariates` or `pcs`."
         )
-    whitened, factor = np.linalg.qr(trait_residuals(values, basis, names))
-    _refuse_collinear(factor / np.linalg.norm(factor, axis=0), names)
-    return JointNull(np.hstack([basis.q, whitened]), basis.rank, factor)
+    # Ranks would hide that one trait is the sum of others, so the raw traits are checked too.
+    ranked = [np.apply_along_axis(inverse_normal, 0, values)] if transform == "int" else []
+    for scale in (values, *ranked):
+        whitened, factor = np.linalg.qr(trait_residuals(scale, basis, names))
+        _refuse_collinear(factor / np.linalg.norm(factor, axis=0), names)
+    return JointNull(np.hstack([basis.q, whitened]), basis.rank, factor, complete, basis.dropped)
 
 
 def _refuse_collinear(unit_factor: np.ndarray, names: Sequence[str]) -> None:

@@ -10,10 +10,16 @@ from traitwise.kernels.products import Products, missing_gram, products
 from traitwise.kernels.sandwich import GROUP, add_score_products
 from traitwise.stats.multitrait.null import JointNull
 from traitwise.stats.regression import PRECISION
-from traitwise.stats.scan import Note
+from traitwise.stats.scan import Columns, Note
 
+LOG_P = ("neg_log_10_p_value", "common_neg_log_10_p_value", "scaled_neg_log_10_p_value")
 _TILE_VARIANTS, _TILE_SAMPLES = 32, 2048
 _GRAM_BYTES = 16 << 20
+
+
+def log_p_values(tests: Columns) -> np.ndarray:
+    """Of the omnibus, common and scaled tests: [variants, 3]."""
+    return np.column_stack([tests[key] for key in LOG_P])
 
 
 class Scores(NamedTuple):
@@ -27,6 +33,8 @@ class Scores(NamedTuple):
     """W'Pg: [variants, traits]."""
     covariance: np.ndarray
     """Σ u u' with u = (PW)_i (Pg)_i; only the lower triangles are filled."""
+    fourths: np.ndarray
+    """Σ (Pg)_i⁴."""
     trait_gram: np.ndarray
     """W'PW: the identity, unless samples were dropped."""
     note: np.ndarray
@@ -55,12 +63,15 @@ class ScoreModel:
             gpg=gg - np.einsum("ij,ij->i", slopes, slopes),
             score=gw[:, rank:].copy(),
             covariance=np.empty((count, traits, traits)),
+            fourths=np.empty(count),
             trait_gram=np.tile(np.eye(traits), (count, 1, 1)),
             note=np.zeros(count, np.uint8),
         )
         refit = scores.n < block.n_samples
         whole = np.flatnonzero(~refit) if refit.any() else slice(None)
-        scores.covariance[whole] = self._covariance(block[whole], sums.mean[whole], slopes[whole])
+        scores.covariance[whole], scores.fourths[whole] = self._covariance(
+            block[whole], sums.mean[whole], slopes[whole]
+        )
         incomplete = np.flatnonzero(refit)
         step = max(1, _GRAM_BYTES // (8 * (rank + traits) ** 2))
         for start in range(0, incomplete.size, step):
@@ -87,7 +98,7 @@ class ScoreModel:
         scores.gpg[rows], scores.score[rows] = grams[:, size, size], grams[:, rank:size, size]
         upper = grams[:, rank:size, rank:size]
         scores.trait_gram[rows] = np.triu(upper) + np.triu(upper, 1).transpose(0, 2, 1)
-        scores.covariance[rows] = self._covariance(
+        scores.covariance[rows], scores.fourths[rows] = self._covariance(
             block, scores.sums.mean[rows], slopes[:, -1], slopes[:, :-1]
         )
 
@@ -97,10 +108,11 @@ class ScoreModel:
         means: np.ndarray,
         slopes: np.ndarray,
         trait_slopes: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """Σ u u', given the slopes on the covariates of g and, after a refit, of the traits."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Σ u u' and Σ (Pg)⁴, given the covariates' slopes for g and, if refitted, the traits."""
         rank, traits, padded = self.null.rank, self.null.n_traits, len(self._tiles[0])
         out = np.zeros((len(block), padded - rank, padded - rank))
+        fourths = np.zeros(len(block))
         means, slopes = means.astype(np.float32), np.ascontiguousarray(slopes, np.float32)
         height = _TILE_VARIANTS
         if trait_slopes is not None:
@@ -116,8 +128,10 @@ class ScoreModel:
                     adjusted = residual_maker[rows].reshape(-1, padded) @ tile
                     adjusted = adjusted.reshape(len(values), -1, tile.shape[1])
                 fitted = slopes[rows] @ tile[:rank]
-                add_score_products(values, means[rows], fitted, adjusted, self.drop, out[rows])
-        return out[:, :traits, :traits]
+                add_score_products(
+                    values, means[rows], fitted, adjusted, self.drop, out[rows], fourths[rows]
+                )
+        return out[:, :traits, :traits], fourths
 
 
 def _values(block: Block, rows: slice, start: int, width: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """SPRAY's fit, with its errors and p-values corrected where they need it."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 
 import numpy as np
@@ -61,11 +61,15 @@ class GuardedFit:
             basis = strata.sides[1].basis
         self.terms = {test: makers[test]() for test in tests}
         self._factors: dict[str, float] = {}
-        if left_out and isinstance(self._fit, WeightedFit):
+        self._related: dict[str, Callable[[Block], np.ndarray]] = {}
+        if left_out and borrowed:
             for test, terms in self.terms.items():
-                lent = self._fit.lent(strata, terms) if test == "spray" else None
-                variance = left_out.variance(int(test == "surrogate"), terms.values, lent)
-                self._factors[test] = variance / terms.assumed.sum()
+                if test == "spray":
+                    parts = fit.parts(strata)
+                    variance = left_out.joint_variance(strata, borrowed, terms.values, *parts)
+                else:
+                    variance = left_out.variance(int(test == "surrogate"), terms.values)
+                self._related[test] = left_out.factor(strata, variance, terms.assumed.sum())
         elif borrowed and (joint := self.terms.get("spray")):
             # With unequal weights the two regressions' errors are not quite independent.
             excess = (joint.values**2 - joint.assumed)[strata.seen[1]].sum()
@@ -101,7 +105,9 @@ class GuardedFit:
         ]
 
     def fit(self, block: Block) -> Fitted:
-        fitted = self._fit.fit(block)
+        return self.correct(self._fit.fit(block), block)
+
+    def correct(self, fitted: Fitted, block: Block) -> Fitted:
         ratios = self._ratios(block, fitted.sides)
         if self._own:
             table = fitted.tables["spray"]
@@ -110,6 +116,8 @@ class GuardedFit:
             if strong.size:
                 own = ratios.setdefault("spray", np.ones(len(block)))
                 own[strong] *= self._own(block[strong], self.coding)
+        for test, factor in self._related.items():
+            ratios[test] = ratios.get(test, 1.0) * factor(block.recode(self.coding))
         for test, terms in self.terms.items():
             if test in ratios or test in self._factors or terms.tail:
                 ratio = ratios.get(test, 1.0) * self._factors.get(test, 1.0)

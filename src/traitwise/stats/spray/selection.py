@@ -130,7 +130,7 @@ class Borrowed:
     carried: Floats
     """A variant's effect on these, weighted by the rates, is that on `terms` in those measured."""
     target: Floats | None = None
-    """`[n]`: the target that the terms describe, if it is not the one that is tested."""
+    """`[n]`: the target that the terms describe, if it is not that of the marginal test."""
 
     @classmethod
     def evenly(cls, measured: NDArray[np.bool_], surrogate: Floats) -> "Borrowed":

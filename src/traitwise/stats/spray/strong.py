@@ -20,14 +20,14 @@ _LEAST_CLASS = 30
 
 
 class StrongEffects:
-    """`target` covers the complete cases. So does `offset`, whose effect is added as it is."""
+    """`target` covers the complete cases."""
 
-    def __init__(self, strata: Strata, target: Floats, offset: Floats, borrowed: Borrowed) -> None:
+    def __init__(self, strata: Strata, target: Floats, borrowed: Borrowed) -> None:
         self._rows, self._basis = strata.sides[1].rows, strata.sides[1].basis
         self._complete = strata.groups[COMPLETE].basis
         self._measured, self._rates = strata.measured, borrowed.selection.rates
         self._scores, self._knots = borrowed.terms[:, 0], borrowed.terms.shape[1] + 1
-        self._target, self._offset = target, offset
+        self._target = target
 
     def refit(self, beta: Floats, effects: Floats, z: Floats, block: Block, coding: str) -> None:
         """Change `beta` where the surrogate's standardised `effects` and their `z` are large."""
@@ -47,8 +47,7 @@ class StrongEffects:
             [centred[self._measured], Spline.of(matched, self._knots)(matched)]
         )
         design = residualise(design, self._complete)
-        effect, own = np.linalg.lstsq(design, self._target, rcond=None)[0][0], design[:, 0]
-        return float(effect + own @ self._offset / (own @ own))
+        return float(np.linalg.lstsq(design, self._target, rcond=None)[0][0])
 
     def _matched(self, values: Floats, classes: Floats) -> Floats:
         """Give each genotype class the quantiles of all people with its mix of covariates."""

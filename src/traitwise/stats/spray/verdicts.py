@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from traitwise.stats.guards.record import Guard, Guards, Untrusted
+from traitwise.stats.guards.record import AT_A_COST, Guard, Guards, Untrusted
 from traitwise.stats.spray.selection import Borrowed
 from traitwise.stats.spray.strata import Strata
 from traitwise.stats.spray.traits import Floats
@@ -10,7 +10,7 @@ from traitwise.stats.spray.traits import Floats
 BY_COVARIATES = "Covariates decide who is measured"
 WEIGHTED = (
     "each variant's effect on the surrogate was estimated with that chance as a weight "
-    "(Robins et al. 1994), and tested with a sandwich variance"
+    f"(Robins et al. 1994), {AT_A_COST}, and tested with a sandwich variance"
 )
 WEIGHTING = (
     "Robins JM, Rotnitzky A, Zhao LP (1994). Estimation of regression coefficients when some "
@@ -54,9 +54,9 @@ def selection_guards(
     if not as_published:
         action = (
             "the target was regressed on a spline of the surrogate, and each variant's effect on "
-            "the surrogate counted only where people were measured. This assumes that the target "
-            "played no part in who was measured, and that a variant which affects only the "
-            "surrogate keeps people in their order"
+            f"the surrogate counted only where people were measured, {AT_A_COST}. This assumes "
+            "that the target played no part in who was measured, and that a variant which affects "
+            "only the surrogate keeps people in their order"
         )
         found.append(Guard("The surrogate decides who is measured", spray, reason, action))
     return found

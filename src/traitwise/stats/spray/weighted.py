@@ -60,10 +60,6 @@ class WeightedFit:
         described = (target if borrowed.target is None else borrowed.target)[complete.rows]
         self._slopes = described @ terms
         left = residualise(described - terms @ self._slopes, complete.basis)
-        # The difference has no effect in it, so as much of it is taken as lowers the noise.
-        offset = residualise(target[complete.rows] - described, complete.basis)
-        offset *= np.clip(-(left @ offset) / max(offset @ offset, 1e-300), 0, 1)
-        left += offset
         columns = np.column_stack([left, terms, target[complete.rows]])
         self._complete = regression(columns, complete.rows, strata.all_covariates)
         shift = strata.measured / self._rates
@@ -82,17 +78,18 @@ class WeightedFit:
         # The sandwich of each column, for a variant that varies alike in everyone.
         weighted = self._rates**2 @ self._spread**2
         self._sandwich = weighted / np.maximum(self._rates @ self._spread**2, 1e-300)
-        self._strong = StrongEffects(strata, described, offset, borrowed) if self._moved else None
+        self._strong = StrongEffects(strata, described, borrowed) if self._moved else None
 
     def terms(self, strata: Strata) -> Terms:
         borrowed = self._spread[:, _BORROWED]
         return strata.terms(self._trait, self._left, borrowed, self._rates)
 
-    def lent(self, strata: Strata, terms: Terms) -> Floats:
-        """The part of `terms` that does not come from the target itself."""
-        precision = strata.precision(self._left, self._spread[:, _BORROWED], self._rates)
-        own = np.where(strata.seen[0], precision * self._target, 0)
-        return np.where(strata.seen[1], terms.values - own, 0)
+    def parts(self, strata: Strata) -> tuple[float, Floats]:
+        """Of `terms`: a complete case's multiplier of the target, and what unequal rates add."""
+        borrowed, rows = self._spread[:, _BORROWED], strata.sides[1].rows
+        precision = strata.precision(self._left, borrowed, self._rates)
+        uneven = precision * (self._rates - self._scale) * borrowed
+        return precision, placed(uneven, rows, len(self._target), 0.0)
 
     def surrogate_terms(self, strata: Strata) -> Terms:
         side, size, rates = strata.sides[1], len(self._target), self._rates

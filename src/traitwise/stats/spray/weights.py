@@ -135,11 +135,14 @@ def _paths(gram: Floats) -> Floats:
     variances, vectors = np.linalg.eigh(covariance[:-1, :-1])
     rotated = vectors.T @ covariance[:-1, -1]
     paths = [vectors @ (rotated[:, None] / (variances[:, None] + PENALTIES))]
+    # Checking such small arrays would take longer than fitting them.
+    known = {"precompute": terms.T @ terms, "Xy": target @ terms, "check_input": False}
     with warnings.catch_warnings():
         # Cross-validation scores the coefficients as they are, converged or not.
         warnings.simplefilter("ignore", ConvergenceWarning)
         for mixing in MIXINGS[1:]:
-            paths.append(enet_path(terms, target, l1_ratio=mixing, alphas=PENALTIES, tol=1e-6)[1])
+            path = enet_path(terms, target, l1_ratio=mixing, alphas=PENALTIES, tol=1e-6, **known)
+            paths.append(path[1])
     slopes = np.hstack(paths)
     return np.vstack([means[-1] - means[:-1] @ slopes, slopes])
 

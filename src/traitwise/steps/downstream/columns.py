@@ -8,11 +8,10 @@ import pandas as pd
 
 from traitwise.config.design import DesignSources
 from traitwise.config.downstream import AssociationAnalysis, ColumnTable, ScoreInteractionAnalysis
-from traitwise.errors import InputError
 from traitwise.findings import Exhibit
 from traitwise.io.column_table import as_numbers
 from traitwise.io.output import load_state
-from traitwise.io.sample_tables import read_sample_table
+from traitwise.io.sample_tables import read_numbers, read_sample_table
 from traitwise.kernels.jit import parallel_map
 from traitwise.report.downstream_figures import column_figure
 from traitwise.report.style import save_figure
@@ -71,10 +70,7 @@ def score_interaction(
         people.found.facts[f"Without a score, of those with {trait_name}"] = f"{unscored.sum():,}"
     chosen = sources.covariates
     if chosen and settings.interacting is not None:
-        categorical = [name for name in chosen.categorical if name in settings.interacting]
-        chosen = chosen.model_copy(
-            update={"columns": settings.interacting, "categorical": categorical}
-        )
+        chosen = chosen.only(settings.interacting)
     interacting, names = load_covariates(chosen, design.samples)
     mask = people.mask
     model = ScoreInteractionTests(
@@ -97,11 +93,7 @@ def score_interaction(
 def _given_score(settings: ScoreInteractionAnalysis, samples: pd.DataFrame) -> np.ndarray:
     source = settings.score
     assert source is not None
-    options = source.model_dump(include={"missing_codes", "id_column"})
-    column = read_sample_table(source.path, samples, [source.column], **options)[source.column]
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        raise InputError(f"{source.path}: {source.column!r} is text, not a score (score.column).")
-    return column.to_numpy(np.float64)
+    return read_numbers(source, samples, [source.column], "score.column")[source.column].to_numpy()
 
 
 def _test_columns(

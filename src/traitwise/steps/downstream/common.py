@@ -11,10 +11,11 @@ from traitwise.config.design import DesignSources
 from traitwise.config.downstream import AmongHits, Downstream
 from traitwise.errors import InputError
 from traitwise.findings import Exhibit, Findings
-from traitwise.io.bgzf import as_text, write_table
+from traitwise.io.bgzf import write_table
 from traitwise.io.genotypes import Genotypes
 from traitwise.io.output import write_tsv
 from traitwise.io.results import p_value_text, read_results
+from traitwise.io.table_text import as_text
 from traitwise.stats.downstream.selection import thin
 from traitwise.stats.downstream.terms import BaseModel
 from traitwise.stats.guards.record import Guards

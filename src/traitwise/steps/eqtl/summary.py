@@ -27,6 +27,7 @@ from traitwise.steps.eqtl.description import describe
 from traitwise.steps.eqtl.mapping import pairs_name, pairs_schema
 from traitwise.steps.eqtl.prepare import Prepared
 from traitwise.steps.guards import describe_guards
+from traitwise.steps.report.notebook import Notebook
 
 
 def summarise(
@@ -85,7 +86,8 @@ def summarise(
     write_tsv(_as_written(strongest, joint)[[*shown, "pval_nominal", "qval"]], top)
     found.tables.append(Exhibit("Strongest genes", top, "Every gene is in genes.tsv."))
     panels = drawing.genotype_panels(strongest, study, prepared, Genotypes(genotypes))
-    found.figures = drawing.draw(figures, table, egenes, sketch, panels, pdf)
+    drawing.draw(notebook := Notebook(figures, pdf), table, egenes, sketch, panels)
+    found.figures = notebook.findings.figures
     found.write(findings)
 
 

@@ -15,6 +15,7 @@ from traitwise.io.expression.donors import Donors
 from traitwise.io.expression.gene_ids import distinct_genes
 from traitwise.io.expression.matrix import ExpressionFile
 from traitwise.io.expression.store import append_rows, read_rows
+from traitwise.io.sample_tables import with_indicators
 from traitwise.stats.eqtl.expression import (
     is_expressed,
     is_skewed,
@@ -105,7 +106,7 @@ def choose_samples(
         "excluded by sample QC or a list": int((rows >= 0).sum() - len(chosen)),
         "missing a covariate": int((~complete).sum()),
     }
-    covariates = _as_numbers(table[complete])
+    covariates = with_indicators(table[complete])
     limits.require(covariates.shape[1], limits.DESIGN_COLUMNS, "covariate columns", path)
     kept = [name for name, whole in zip(names, complete, strict=True) if whole]
     return Samples(file, kept, rows[chosen][complete], covariates, left_out, warnings)
@@ -178,18 +179,6 @@ def add_expression_pcs(
     chunks = (tissue.values(folder, piece) for piece in pieces)
     components = principal_components(chunks, len(tissue.donors), count)
     tissue.covariates = np.column_stack([tissue.covariates, components])
-
-
-def _as_numbers(table: pd.DataFrame) -> pd.DataFrame:
-    columns = [
-        pd.get_dummies(
-            column.cat.remove_unused_categories(), str(name), "=", drop_first=True, dtype=float
-        )
-        if isinstance(column.dtype, pd.CategoricalDtype)
-        else column
-        for name, column in table.items()
-    ]
-    return pd.concat([table.iloc[:, :0], *columns], axis=1)
 
 
 def _require_counts(samples: Samples, totals: np.ndarray, negative: bool) -> None:
