@@ -52,8 +52,8 @@ SCENARIOS = {
     "unrelated": Scenario(share=0),
     "sibships": Scenario(),
     "sibships, shared homes": Scenario(heritability=0.4, home=0.25),
-    "two ancestries": Scenario(populations=2, components=2, ancestry=0.1),
-    "closed pedigree": Scenario(closed=True, listed=False, components=10, cohorts=2 * COHORTS),
+    "two ancestries": Scenario(populations=2, components=2, ancestry=0.1, cohorts=4 * COHORTS),
+    "closed pedigree": Scenario(closed=True, listed=False, components=10, cohorts=4 * COHORTS),
 }
 
 

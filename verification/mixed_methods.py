@@ -2,121 +2,147 @@
 
 The cohorts are those of `verification.mixed`. The variants tested are new ones that descend through
 the same pedigree, and each test is made against a fit that leaves out an even chromosome.
+
+ACL, POM and the set tests are slow, so each has a quick stand-in that is nearly the same test. The
+real one is run wherever the stand-in comes near the tail, and on an even sample. Only its p-values
+count as hits, and its difference from the stand-in in that sample is added to the mean.
 """
 
-import re
 import sys
 from collections import defaultdict
 
 import numpy as np
-from scipy.stats import chi2, poisson
 
-from tests.mixed.support import estimated_pairs
-from traitwise.seeds import generator
-from traitwise.simulate.families import simulate_families
+from traitwise.kernels.products import products
 from traitwise.stats.int_tests import IntModel, int_outcomes
-from traitwise.stats.mixed.fit import fit_polygenic
+from traitwise.stats.linear import covariate_basis
 from traitwise.stats.mixed.outcomes import Polygenic
-from traitwise.stats.multitrait.mixed import MixedJointModel, joint_outcomes
-from traitwise.stats.pca import principal_components
+from traitwise.stats.multitrait.mixed import OUTCOME, MixedJointModel, joint_outcomes
+from traitwise.stats.pvalues import neg_log10_chi2
 from traitwise.stats.set_model import SetModel
-from verification import harness
-from verification.mixed import LEVEL, SCENARIOS, VARIANTS, sparse_and_dense
+from verification.mixed_nulls import FREQUENCIES, LOG_P, Tally, mean_chi2, null_verdict, run
 
-COHORTS, NULL_VARIANTS, ORDINAL_VARIANTS, SETS, SET_SIZE = 4, 100_000, 5000, 4000, 5
-FREQUENCIES = {"common": (0.05, 0.5), "MAF 1%": (0.01, 0.01)}
-LOG_P = "neg_log_10_p_value"
+JOINT_TRAITS, SET_SIZE = list("abcd"), 5
+JOINT_TESTS = {"": ("", 4), ", common": ("common_", 1), ", scaled": ("scaled_", 1)}
+SET_TESTS = {"burden": 1, "skat": SET_SIZE, "omnibus": SET_SIZE}
+SAMPLED_VARIANTS, SAMPLED_SETS = 1500, 30
+NEAR_FOR_FITS = 2.5
+"""-log10 p. ACL and POM never claim 1.5 more than MLM."""
+NEAR_FOR_SETS = 3.3
 
 
-def fitted_models(scenario, pedigree, seed):
-    cohort = simulate_families(pedigree, VARIANTS, seed=seed)
-    shares = {key: getattr(scenario, key) for key in ("heritability", "home", "ancestry")}
-    values = sparse_and_dense(cohort, 4, seed, **shares)[0]
-    covariates = generator(seed, "covariates").normal(size=(len(values), 1))
-    if scenario.components:
-        found = principal_components(cohort.calls, scenario.components, generator(seed, "pca"))
-        covariates = np.hstack([covariates, found.scores])
-    skewed = {f"y{i}": np.exp(0.8 * values[:, i] + 0.2 * covariates[:, 0]) for i in range(4)}
-    correlated = dict(zip("abcd", (values @ (np.eye(4) + 0.3)).T, strict=True))
+def fitted(study):
+    """A sparse and a dense log-normal trait, and the fits of those and of four correlated ones."""
+    values, covariates = study.traits(4)[0], study.covariates
+    skewed = {f"y{i}": np.exp(0.8 * values[:, i] + 0.2 * covariates[:, 0]) for i in (0, 2)}
+    correlated = dict(zip(JOINT_TRAITS, (values @ (np.eye(4) + 0.3)).T, strict=True))
     outcomes = int_outcomes(skewed, covariates, ["oint"], 0.375).values
     outcomes |= joint_outcomes(correlated, covariates, "none").values
-    pairs = estimated_pairs(cohort) if scenario.listed else None
-    columns, names = np.column_stack(list(outcomes.values())), cohort.variants["chromosome"]
-    results = fit_polygenic(cohort.calls, names, columns, covariates, pairs, seed=seed)
-    fits = dict(zip(outcomes, results, strict=True))
-    # The set tests' outcome is D-INT's.
-    fitted = Polygenic(fits | {(name, "sets"): fits[name, "dint"] for name in skewed}, pairs)
-    options = {"transform": "int", "shape": (1, 25), "min_mac": 10, "alpha": 2.5e-6}
-    return (
-        IntModel(skewed, covariates, tests=["oint"], polygenic=fitted),
-        MixedJointModel(fitted, list(correlated), covariates, None),
-        MixedJointModel(fitted, list(correlated), covariates, None, models=["acl", "pom"]),
-        SetModel(skewed, covariates, polygenic=fitted, **options),
-    )
+    fits = dict(zip(outcomes, study.fits(list(outcomes.values())), strict=True))
+    # The set tests take all six, and their outcome for a skewed trait is D-INT's.
+    fits |= {(name, "sets"): fit for (name, kind), fit in fits.items() if kind in ("dint", OUTCOME)}
+    return skewed, skewed | correlated, Polygenic(fits, study.pairs)
 
 
-def null_calls(pedigree, seed, maf):
-    """Without those that drift has made far rarer than was asked for."""
-    names = [f"new {index}" for index in range(NULL_VARIANTS // 250)]
-    calls = simulate_families(
-        pedigree, NULL_VARIANTS, seed=-seed, chromosomes=names, ld=0, maf=maf
-    ).calls
-    counts = calls.moments().total
-    return calls[np.minimum(counts, 2 * calls.n_samples - counts) >= 0.01 * calls.n_samples]
+def chosen(stand_ins, near, sampled):
+    """From -log10 p [tests, items]: the items to test in earnest, and the sample among them."""
+    sample = np.linspace(0, stand_ins.shape[1] - 1, sampled).astype(int)
+    return np.union1d(np.flatnonzero((stand_ins > near).any(axis=0)), sample), sample
 
 
-def replicate(scenario, seed, found):
-    """Adds each test's -log10 p to `found`, by frequency, test and degrees of freedom."""
-    pedigree, chromosome = scenario.pedigree(seed), str(2 + 2 * (seed % 11))
-    skewed, joint, ordinal, sets = fitted_models(scenario, pedigree, seed)
-    for frequency, maf in FREQUENCIES.items():
-        calls = null_calls(pedigree, seed, maf)
-        for table in skewed.tester(chromosome).test(calls).values():
-            found[frequency, "O-INT", 1].append(table[LOG_P])
-        mlm = joint.tester(chromosome).test(calls)["joint", "mlm"]
-        found[frequency, "MLM", 4].append(mlm[LOG_P])
-        found[frequency, "MLM, common effect", 1].append(mlm[f"common_{LOG_P}"])
-        tables = ordinal.tester(chromosome).test(calls[:: len(calls) // ORDINAL_VARIANTS])
+def add_real(tally, stand_in, real, items, sample, df):
+    log_p = stand_in.copy()
+    log_p[items] = real
+    tested = sample[~np.isnan(log_p[sample])]
+    mean = mean_chi2(stand_in, df) + mean_chi2(log_p[tested], df) - mean_chi2(stand_in[tested], df)
+    tally.add(log_p, df, mean)
+
+
+def joint_tests(mlm, ordinal, calls, tallies, frequency):
+    def columns(table):
+        return np.array([table[prefix + LOG_P] for prefix, _ in JOINT_TESTS.values()])
+
+    parts = (mlm.test(calls[top : top + 10_000]) for top in range(0, len(calls), 10_000))
+    scores = np.hstack([columns(part["joint", "mlm"]) for part in parts])
+    items, sample = chosen(scores, NEAR_FOR_FITS, SAMPLED_VARIANTS)
+    tables = ordinal.test(calls[items])
+    for index, (label, (_, df)) in enumerate(JOINT_TESTS.items()):
+        tallies[frequency, "MLM" + label].add(scores[index], df)
         for name in ("acl", "pom"):
-            found[frequency, name.upper(), 4].append(tables["joint", name][LOG_P])
-        # A set's variants lie together, as a gene's do.
-        for first in np.linspace(0, len(calls) - SET_SIZE, SETS).astype(int):
-            block = calls[first : first + SET_SIZE]
-            rows = sets.test(SET_SIZE, lambda block=block: block, np.ones(SET_SIZE), chromosome)
-            for name, df in (("burden", 1), ("skat", SET_SIZE), ("omnibus", SET_SIZE)):
-                found[frequency, name, df].append([row[f"{name}_{LOG_P}"] for row in rows.values()])
+            real = columns(tables["joint", name])[index]
+            add_real(
+                tallies[frequency, name.upper() + label], scores[index], real, items, sample, df
+            )
 
 
-def judged(cohort, key, parts):
-    """A row of the table. The tail is judged at the smallest level that expects 20 hits."""
-    (frequency, test, df), log_p = key, np.concatenate(parts)
-    tested = log_p[~np.isnan(log_p)]
-    level = next((level for level in (LEVEL, 1e-3) if level * len(tested) >= 20), 1e-2)
-    hits, expected = np.sum(tested >= -np.log10(level)), level * len(tested)
-    statistics = chi2.isf(10 ** -tested[:: 1 + len(tested) // 100_000], df) / df
-    error = statistics.std() / np.sqrt(len(statistics))
-    row = {"cohort": cohort, "variants": frequency, "test": test, "tests": len(tested)}
-    row |= {"mean χ² / df": statistics.mean(), "level": level, "tail": hits / expected}
-    centred = abs(statistics.mean() - 1) <= 0.03 + 2 * error
-    plausible = poisson.sf(hits - 1, 1.25 * expected) > 0.005
-    return row, centred and plausible and len(tested) > 0.95 * len(log_p)
+def quick_set_tests(calls, basis, outcomes):
+    """-log10 p [tests, traits, sets] for residuals of variance one. SKAT's is Satterthwaite's."""
+    calls = calls[: len(calls) // SET_SIZE * SET_SIZE]
+    sums = products(calls, np.hstack([basis, outcomes], dtype=np.float32))
+    cross, grams = sums.cross.reshape(-1, SET_SIZE, sums.cross.shape[1]), []
+    for top in range(0, len(calls), 20 * SET_SIZE):
+        counts = calls[top : top + 20 * SET_SIZE].dense(np.float32)
+        counts = counts.reshape(-1, SET_SIZE, calls.n_samples)
+        grams.append(np.einsum("sai,sbi->sab", counts, counts))
+    signs = np.where(sums.mean > 1, -1.0, 1.0).reshape(-1, SET_SIZE)
+    explained, scores = np.split(cross, [basis.shape[1]], axis=2)
+    gram = np.concatenate(grams) - explained @ explained.transpose(0, 2, 1)
+    burden = np.einsum("sa,sat->ts", signs, scores) ** 2 / np.einsum(
+        "sa,sab,sb->s", signs, gram, signs
+    )
+    spreads, axes = np.linalg.eigh(gram)
+    kept, squares = spreads > 0.05, (scores.transpose(0, 2, 1) @ axes).transpose(1, 0, 2) ** 2
+    omnibus = np.sum(squares / np.where(kept, spreads, np.inf), axis=2)
+    scale = np.sum(spreads**2, axis=1) / spreads.sum(axis=1)
+    skat = squares.sum(axis=2) / scale, spreads.sum(axis=1) / scale
+    return np.array([neg_log10_chi2(*pair) for pair in ((burden, 1), skat, (omnibus, kept.sum(1)))])
+
+
+def set_tests(study, model, polygenic, calls, tallies, frequency):
+    """A set's variants lie together, as a gene's do."""
+    keys = [key for key in polygenic.fits if key[1] == "sets"]
+    outcomes = polygenic.outcomes(keys, study.chromosome)
+    outcomes /= outcomes.std(axis=0) * np.sqrt(polygenic.factors(keys, study.chromosome, outcomes))
+    quick = quick_set_tests(calls, covariate_basis(study.covariates).q, outcomes)
+    items, sample = chosen(quick.reshape(-1, quick.shape[2]), NEAR_FOR_SETS, SAMPLED_SETS)
+    blocks = (calls[SET_SIZE * item : SET_SIZE * (item + 1)] for item in items)
+    weights = np.ones(SET_SIZE)
+    rows = [model.test(SET_SIZE, lambda b=b: b, weights, study.chromosome) for b in blocks]
+    for (test, df), stand_ins in zip(SET_TESTS.items(), quick, strict=True):
+        for (trait, _), stand_in in zip(keys, stand_ins, strict=True):
+            real = [row[trait][f"{test}_{LOG_P}"] for row in rows]
+            add_real(tallies[frequency, test], stand_in, real, items, sample, df)
+
+
+def replicate(study, tallies):
+    (skewed, traits, polygenic), covariates = fitted(study), study.covariates
+    oint, mlm, ordinal = (
+        model.tester(study.chromosome)
+        for model in (
+            IntModel(skewed, covariates, tests=["oint"], polygenic=polygenic),
+            MixedJointModel(polygenic, JOINT_TRAITS, covariates, None),
+            MixedJointModel(polygenic, JOINT_TRAITS, covariates, None, models=["acl", "pom"]),
+        )
+    )
+    options = {"transform": "int", "shape": (1, 25), "min_mac": 10, "alpha": 2.5e-6}
+    sets = SetModel(traits, covariates, polygenic=polygenic, **options)
+    for frequency in FREQUENCIES:
+        calls = study.null_calls(frequency)
+        for table in oint.test(calls).values():
+            tallies[frequency, "O-INT"].add(table[LOG_P], 1)
+        joint_tests(mlm, ordinal, calls, tallies, frequency)
+        set_tests(study, sets, polygenic, calls, tallies, frequency)
+
+
+def check(name, studies) -> bool:
+    tallies = defaultdict(Tally)
+    for study in studies:
+        replicate(study, tallies)
+    return null_verdict(name, tallies)
 
 
 def main() -> bool:
-    options = harness.parser(__doc__)
-    options.add_argument("--only", default="", help="a pattern for cohorts")
-    arguments, verdicts = options.parse_args(), []
-    for name, scenario in SCENARIOS.items():
-        if re.search(arguments.only, name):
-            found = defaultdict(list)
-            for seed in range(1, 1 + max(1, round(arguments.scale * COHORTS))):
-                replicate(scenario, seed, found)
-            rows = [judged(name, key, parts) for key, parts in found.items()]
-            harness.show(f"Null tests under the mixed model: {name}", [row for row, _ in rows])
-            claim = "mean 0.97 to 1.03 and tail within 1.25 times, allowing for simulation error"
-            failed = ", ".join(f"{r['test']} ({r['variants']})" for r, good in rows if not good)
-            verdicts.append(harness.expect(f"{name}: {claim}. {failed}".strip(), not failed))
-    return bool(verdicts) and all(verdicts)
+    return run(__doc__, check)
 
 
 if __name__ == "__main__":

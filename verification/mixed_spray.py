@@ -2,32 +2,42 @@
 
 The cohorts are those of `verification.mixed`. Both traits are heritable, and correlate at 0.7.
 Forty variants of the even chromosomes each explain 1% of the surrogate, and nothing of the target.
+
+Forty are too few to judge a mean by, so new null variants are given such an effect too, ten at a
+time. The traits that this changes are fitted again, with the heritability and prior that they had.
+Each variant is also tested without its effect, which takes most of the noise out of their mean.
 """
 
-import re
 import sys
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from tests.mixed.support import estimated_pairs
 from traitwise.api.spray import synthetic_surrogate
 from traitwise.seeds import generator
-from traitwise.simulate.families import simulate_families
 from traitwise.simulate.polygenic import on_odd_chromosome
 from traitwise.stats.guards.record import Untrusted
-from traitwise.stats.mixed.fit import fit_polygenic
-from traitwise.stats.mixed.outcomes import Polygenic
-from traitwise.stats.pca import principal_components
-from traitwise.stats.spray.related import ROLES
+from traitwise.stats.mixed.design import Design
+from traitwise.stats.mixed.fit import FitSettings
+from traitwise.stats.mixed.outcomes import Polygenic, needed
+from traitwise.stats.mixed.priors import PRIORS
+from traitwise.stats.mixed.stream import Stream
+from traitwise.stats.mixed.variational import Models, converge
+from traitwise.stats.spray.related import ROLES, spray_outcomes
 from traitwise.stats.spray.scan import SprayModel
 from traitwise.stats.spray.traits import analysed_traits
 from verification import harness
-from verification.mixed import SCENARIOS, VARIANTS, sparse_and_dense
-from verification.mixed_methods import FREQUENCIES, LOG_P, judged, null_calls
+from verification.mixed import SCENARIOS
+from verification.mixed_nulls import FREQUENCIES, LOG_P, Tally, null_verdict, run, verdict
 
-COHORTS, MOVERS, SHARE = 4, 40, 0.4
+MOVERS, SHARE, BATCHES, BATCH = 40, 0.4, 10, 10
+SELECTED = "by the surrogate"
+
+
+def highest(surrogate):
+    return surrogate > np.quantile(surrogate, 1 - SHARE)
 
 
 def designs(rng, cohort, target, surrogate):
@@ -44,109 +54,175 @@ def designs(rng, cohort, target, surrogate):
     chosen = {
         "at random": (at_random, surrogate),
         "by family": (by_family, surrogate),
-        "by the surrogate": (surrogate > np.quantile(surrogate, 1 - SHARE), surrogate),
+        SELECTED: (highest(surrogate), surrogate),
         "synthetic": (at_random & ~used, made),
     }
     return {name: (np.where(seen, target, np.nan), s) for name, (seen, s) in chosen.items()}
 
 
-def fitted_models(scenario, cohort, traits, seed):
-    covariates = generator(seed, "covariates").normal(size=(len(cohort.samples), 1))
-    if scenario.components:
-        found = principal_components(cohort.calls, scenario.components, generator(seed, "pca"))
-        covariates = np.hstack([covariates, found.scores])
-    both, pairs = (covariates, covariates), estimated_pairs(cohort) if scenario.listed else None
-    analysed = [v for pair in traits.values() for v in analysed_traits(pair, both, "int")]
-    columns, places = np.unique(np.nan_to_num(analysed, nan=9), axis=0, return_inverse=True)
-    columns, names = np.where(columns == 9, np.nan, columns).T, cohort.variants["chromosome"]
-    fits = fit_polygenic(cohort.calls, names, columns, covariates, pairs, seed=seed)
-    for (name, pair), own in zip(traits.items(), places.reshape(-1, 2), strict=True):
-        polygenic = Polygenic({(r, r): fits[i] for r, i in zip(ROLES, own, strict=True)}, pairs)
-        yield name, SprayModel("t", pair, both, polygenic=polygenic)
+def moved_by(calls):
+    counts = calls.dense()
+    return (0.1 / counts.std(axis=1)) @ counts
 
 
-def replicate(scenario, seed, nulls, effects):
-    pedigree, rng = scenario.pedigree(seed), generator(seed, "spray", "mixed")
-    cohort = simulate_families(pedigree, VARIANTS, seed=seed)
-    shares = {key: getattr(scenario, key) for key in ("heritability", "home", "ancestry")}
-    values, truth = sparse_and_dense(cohort, 2, seed, **shares)
-    target, truth = values[:, seed % 2], truth[:, seed % 2] / values[:, seed % 2].std()
-    variances = cohort.dense().var(axis=1)
-    movers = rng.choice(
-        np.flatnonzero(~on_odd_chromosome(cohort) & (variances > 0.05)), MOVERS, False
+def outcomes_of(study, pair):
+    both = (study.covariates,) * 2
+    groups = needed(spray_outcomes(ROLES, analysed_traits(pair, both, "int"), both), study.pairs)
+    return {key: values for group in groups for key, values in group.values.items()}
+
+
+def model_of(study, pair, outcomes, fits):
+    """`fits` are by the bytes of their outcome, since designs share some."""
+    own = {key: fits[values.tobytes()] for key, values in outcomes.items()}
+    return SprayModel("t", pair, (study.covariates,) * 2, polygenic=Polygenic(own, study.pairs))
+
+
+def refitted(study, wanted):
+    """For pairs of an outcome and the fit of one like it: its own, without `study.chromosome`."""
+    values, fits = np.array([pair[0] for pair in wanted]), [pair[1] for pair in wanted]
+    masks, subsets = np.unique(~np.isnan(values), axis=0, return_inverse=True)
+    numbers, names = pd.factorize(study.cohort.variants["chromosome"])
+    stream, settings = (
+        Stream(study.cohort.calls, numbers, np.arange(masks.shape[1]), 1),
+        FitSettings(),
     )
-    moved = (0.1 / np.sqrt(variances[movers])) @ cohort.calls[movers].dense()
-    surrogate = 0.7 * target + 0.33 * values[:, 1 - seed % 2] + moved
-    traits, names = (
-        designs(rng, cohort, target, surrogate),
-        cohort.variants["chromosome"].to_numpy(),
+    design = Design(
+        stream, study.covariates, masks, settings.min_maf, generator(study.seed, "refit")
     )
-    further = {label: null_calls(pedigree, seed, maf) for label, maf in FREQUENCIES.items()}
-    for design, model in fitted_models(scenario, cohort, traits, seed):
+    heritability, row = (
+        np.array([fit.heritability for fit in fits]),
+        names.get_loc(study.chromosome),
+    )
+    residuals = design.project(np.nan_to_num(values), subsets)
+    units = np.sqrt(np.sum(residuals**2, axis=1) / masks.sum(axis=1)[subsets] * (1 - heritability))
+    traces = np.array([design.trace(subset)[numbers != row].sum() for subset in subsets])
+    models = Models(
+        subsets,
+        np.full(len(fits), row),
+        np.array([next(prior for prior in PRIORS if str(prior) == fit.prior) for fit in fits]),
+        heritability / (1 - heritability) / traces,
+        np.zeros((len(fits), len(numbers)), np.float32),
+        (residuals / units[:, None]).astype(np.float32),
+    )
+    assert converge(design, models, settings.tolerance).converged.all()
+    left = np.where(masks[subsets], models.residuals * units[:, None], np.nan)
+    return [
+        replace(fit, residuals=np.broadcast_to(own, fit.residuals.shape))
+        for fit, own in zip(fits, left, strict=True)
+    ]
+
+
+def further_movers(study, target, traits, like):
+    """Each design and batch of new variants, with the model in which they move the surrogate.
+
+    `like` has each design's fits.
+    """
+    calls, cases, wanted = study.null_calls("common"), [], {}
+    calls = calls[np.flatnonzero(np.abs(calls.moments().total / calls.n_samples - 1) < 0.9)]
+    picked = generator(study.seed, "movers").choice(len(calls), (BATCHES, BATCH), replace=False)
+    for batch in (calls[rows] for rows in picked):
+        for design, fits in like.items():
+            seen, surrogate = traits[design]
+            surrogate = surrogate + np.nanstd(surrogate) * moved_by(batch)
+            seen = np.where(highest(surrogate), target, np.nan) if design == SELECTED else seen
+            outcomes = outcomes_of(study, (seen, surrogate))
+            cases.append((design, batch, (seen, surrogate), outcomes))
+            wanted |= {v.tobytes(): (v, f) for v, f in zip(outcomes.values(), fits, strict=True)}
+    fits = dict(zip(wanted, refitted(study, list(wanted.values())), strict=True))
+    for design, batch, pair, outcomes in cases:
+        yield design, batch, model_of(study, pair, outcomes, fits)
+
+
+def z_of(table):
+    return table["beta"] / table["standard_error"]
+
+
+def replicate(study, nulls, effects):
+    cohort, seed, rng = study.cohort, study.seed, generator(study.seed, "spray", "mixed")
+    values, truth = study.traits(2)
+    target, truth = values[:, seed % 2], truth[:, seed % 2]
+    counts, names = cohort.calls.moments(), cohort.variants["chromosome"].to_numpy()
+    variances = counts.squares / counts.called - (counts.total / counts.called) ** 2
+    eligible = np.flatnonzero(~on_odd_chromosome(cohort) & (variances > 0.05))
+    movers = rng.choice(eligible, MOVERS, replace=False)
+    surrogate = 0.7 * target + 0.33 * values[:, 1 - seed % 2] + moved_by(cohort.calls[movers])
+    traits = designs(rng, cohort, target, surrogate)
+    outcomes = {design: outcomes_of(study, pair) for design, pair in traits.items()}
+    columns = {v.tobytes(): v for own in outcomes.values() for v in own.values()}
+    fits, testers = dict(zip(columns, study.fits(list(columns.values())), strict=True)), {}
+    for design, pair in traits.items():
+        model = model_of(study, pair, outcomes[design], fits)
         if any(isinstance(g, Untrusted) and "SPRAY" in g.subject for g in model.guards):
-            effects[design, "warned"].append(True)
+            effects[design]["warned"].append(True)
             continue
-        for label, calls in further.items():
-            table = model.tester(str(2 + 2 * (seed % 11))).test(calls)["t", "spray"]
-            nulls[label, f"SPRAY, {design}", 1].append(table[LOG_P])
+        testers[design] = tester = model.tester(study.chromosome)
+        for frequency in FREQUENCIES:
+            table = tester.test(study.null_calls(frequency))["t", "spray"]
+            nulls[frequency, design].add(table[LOG_P], 1)
         tables = [
             model.tester(c).test(cohort.calls[names == c])["t", "spray"] for c in pd.unique(names)
         ]
-        beta, error = (np.concatenate([t[k] for t in tables]) for k in ("beta", "standard_error"))
-        effects[design, "z"].append((beta / error)[movers])
-        effects[design, "slope"].append(
+        # The unit of a rank-normalised target is its standard deviation in those measured.
+        beta = np.concatenate([table["beta"] for table in tables]) * np.nanstd(pair[0])
+        effects[design]["z"].append(np.concatenate(list(map(z_of, tables)))[movers])
+        effects[design]["slope"].append(
             np.nansum(variances * truth * beta) / (variances @ truth**2)
         )
+    like = {design: [fits[v.tobytes()] for v in outcomes[design].values()] for design in testers}
+    for design, batch, model in further_movers(study, target, traits, like):
+        both = model.tester(study.chromosome), testers[design]
+        effects[design]["further"].append([z_of(t.test(batch)["t", "spray"]) for t in both])
 
 
-def judged_null(cohort, key, parts):
-    """A known failure: without pairs, the test is too cautious if whole families are measured."""
-    row, good = judged(cohort, key, parts)
-    cautious = not good and row["mean χ² / df"] < 1 and row["tail"] < 1
-    known = cautious and not SCENARIOS[cohort].listed and "by family" in key[1]
-    return row | {"known failure": "conservative" * known}, good or known
+def judged_movers(design, found, null):
+    """`null` is the mean chi-square of variants with no effect at all."""
+    z, (moving, idle) = np.concatenate(found["z"]), np.hstack(found["further"])
+    excess = moving**2 - idle**2
+    mean, error = null + excess.mean(), excess.std() / np.sqrt(len(excess))
+    good = abs(np.mean(z**2) - 1) <= 0.03 + 2.5 * np.sqrt(2 / len(z))
+    good &= abs(z.mean()) < 3 / np.sqrt(len(z)) and abs(mean - 1) <= 0.03 + 2 * error
+    return {
+        "measured": design,
+        "in the fit": len(z),
+        "mean z": z.mean(),
+        "mean χ²": np.mean(z**2),
+        "further": len(excess),
+        "their shift in z": np.mean(moving - idle),
+        "their mean χ²": mean,
+        "error": error,
+        "largest |z|": np.abs(np.r_[z, moving]).max(),
+        "verdict": "ok" if good else "FAILED",
+    }
 
 
-def judged_effects(cohort, design, effects):
-    """A selected target's ranks have another scale, so its slope is not judged."""
-    z, slopes = np.concatenate(effects[design, "z"]), np.array(effects[design, "slope"])
-    error = slopes.std() / np.sqrt(max(len(slopes) - 1, 1))
-    row = {"cohort": cohort, "measured": design, "variants": len(z), "mean z": z.mean()}
-    row |= {"mean χ²": np.mean(z**2), "slope": slopes.mean(), "slope: error": error}
-    null = abs(row["mean χ²"] - 1) <= 0.03 + 2.5 * np.sqrt(2 / len(z)) and abs(
-        z.mean()
-    ) < 3 / np.sqrt(len(z))
-    return row, null and (
-        design == "by the surrogate" or abs(slopes.mean() - 1) <= 0.03 + 2 * error
-    )
+def judged_slope(design, slopes):
+    error = np.std(slopes) / np.sqrt(max(len(slopes) - 1, 1))
+    good = abs(np.mean(slopes) - 1) <= 0.03 + 2 * error
+    row = {"measured": design, "slope": np.mean(slopes), "error": error}
+    return row | {"verdict": "ok" if good else "FAILED"}
+
+
+def check(name, studies) -> bool:
+    nulls, effects = defaultdict(Tally), defaultdict(lambda: defaultdict(list))
+    for study in studies:
+        replicate(study, nulls, effects)
+    tested = {design: found for design, found in effects.items() if found["z"]}
+    movers = [judged_movers(d, tested[d], np.mean(nulls["common", d].means)) for d in tested]
+    # A selected target's ranks have another scale.
+    slopes = [judged_slope(d, tested[d]["slope"]) for d in tested if d != SELECTED]
+    warned = [design for design, found in effects.items() if found["warned"]]
+    claim = f"{name}: known failures, with a warning: {', '.join(warned) or 'none'}"
+    verdicts = [
+        null_verdict(name, nulls),
+        verdict(f"{name}: variants that move only the surrogate are null", movers),
+        verdict(f"{name}: the slope of estimated on true effects is 0.97 to 1.03", slopes),
+        harness.expect(claim, warned == ([] if SCENARIOS[name].listed else [SELECTED])),
+    ]
+    return all(verdicts)
 
 
 def main() -> bool:
-    options = harness.parser(__doc__)
-    options.add_argument("--only", default="", help="a pattern for cohorts")
-    arguments, verdicts = options.parse_args(), []
-    for name, scenario in SCENARIOS.items():
-        if not re.search(arguments.only, name):
-            continue
-        nulls, effects = defaultdict(list), defaultdict(list)
-        for seed in range(1, 1 + max(1, round(arguments.scale * COHORTS))):
-            replicate(scenario, seed, nulls, effects)
-        tables = {
-            "null variants": [judged_null(name, key, parts) for key, parts in nulls.items()],
-            "variants that move only the surrogate, and effects": [
-                judged_effects(name, design, effects)
-                for design, kind in list(effects)
-                if kind == "z"
-            ],
-        }
-        for title, rows in tables.items():
-            harness.show(f"SPRAY under the mixed model: {title}", [row for row, _ in rows])
-            verdicts.append(harness.expect(f"{name}: {title}", all(good for _, good in rows)))
-        warned = [design for design, kind in effects if kind == "warned"]
-        known = [] if scenario.listed else ["by the surrogate"]
-        claim = f"{name}: known failures, with a warning: {', '.join(warned) or 'none'}"
-        verdicts.append(harness.expect(claim, warned == known))
-    return bool(verdicts) and all(verdicts)
+    return run(__doc__, check)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,11 @@ def scan(cohort, fits, covariates):
         noise = np.sum(outcomes**2, axis=0) / (len(seen) - basis.shape[1])
         noise *= [fit.factor[fit.row(name)] for fit in fits]
         left = np.where(squares > 0.5, left, np.nan)[:, None]
+        calls, people = cohort.calls[rows], ~np.isnan(fits[0].residuals[0])
+        found = [fit.absorption(name) for fit in fits]
+        left = left * np.column_stack(
+            [own.within(people, covariates)(calls) if own else np.ones(len(rows)) for own in found]
+        )
         effects[rows] = cross[:, : len(fits)] / left
         z[rows] = effects[rows] * np.sqrt(left / noise)
     return effects, z

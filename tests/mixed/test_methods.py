@@ -8,7 +8,7 @@ import traitwise
 from tests.mixed.support import true_pairs
 from tests.support import assert_close
 from traitwise.errors import InputError
-from traitwise.simulate.families import sibships, simulate_families
+from traitwise.simulate.families import closed_population, sibships, simulate_families
 from traitwise.simulate.polygenic import polygenic_traits
 
 pytestmark = pytest.mark.slow
@@ -118,3 +118,22 @@ def test_a_chromosome_must_be_named(families):
     with pytest.raises(InputError, match="one of 1, 2, 3, 4"):
         model.without(9)
     assert model.without("chr23").chromosome == "X"
+
+
+def test_acl_and_pom_report_mlm_where_everyone_is_related():
+    cohort = simulate_families(closed_population(500), 1200, chromosomes=list("1234"))
+    calls, traits = cohort.dense().T, polygenic_traits(cohort, 2, causal=100).values
+    model = traitwise.mixed_model(calls, cohort.variants["chromosome"]).without(2)
+    options = {"models": ["mlm", "acl", "pom"], "mixed_model": model}
+    calls = calls[:, (cohort.variants["chromosome"] == "2") & (calls.std(axis=0) > 0.4)]
+    found = traitwise.multitrait_test(calls, traits, **options)
+    for name in ("acl", "pom"):
+        assert set(found[name]["note"]) == {"tested_by_mlm"}
+        assert_close(found[name]["p_value"], found["mlm"]["p_value"])
+        assert (
+            np.corrcoef(found[name]["log_odds_trait1"], found["single"]["beta_trait1"])[0, 1] > 0.5
+        )
+    assert "p-values are MLM's" in str(found["acl"].attrs["guards"])
+    with pytest.warns(UserWarning, match="ACL and POM can't be trusted"):
+        published = traitwise.multitrait_test(calls, traits, as_published=True, **options)
+    assert not np.allclose(published["acl"]["p_value"], published["mlm"]["p_value"])

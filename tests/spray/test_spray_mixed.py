@@ -8,7 +8,7 @@ import traitwise
 from tests.spray.twin import simulate_traits
 from tests.support import assert_close
 from traitwise.config.spray import SprayAnalysis
-from traitwise.simulate.families import sibships, simulate_families
+from traitwise.simulate.families import closed_population, sibships, simulate_families
 from traitwise.simulate.polygenic import polygenic_traits
 from traitwise.stats.guards.record import Untrusted
 from traitwise.stats.mixed.outcomes import Polygenic
@@ -50,6 +50,33 @@ def test_it_is_calibrated_and_blind_to_the_surrogate_s_own_variants(families, me
         assert_close(found[1:].mean(), 1, atol=0.08)
     assert squares(mixed["spray"], "surrogate_")[0] > 60 and squares(mixed["spray"])[0] < 7
     assert mixed["spray"].dtypes.equals(plain["spray"].dtypes)
+
+
+@pytest.mark.slow
+def test_without_pairs_a_closed_pedigree_has_its_remainder_fitted():
+    pedigree = closed_population(900, couples=40, generations=6)
+    cohort = simulate_families(pedigree, 2200)
+    null = simulate_families(pedigree, 4000, seed=2, chromosomes=list(map(str, range(80))), ld=0)
+    null = null.dense()[null.dense().std(axis=1) > 0.3].T
+    target, other = polygenic_traits(cohort, 2, causal=500, heritability=0.6).values.T
+    surrogate = 0.8 * target + 0.6 * other + 0.3 * null[:, 0] / null[:, 0].std()
+    seen = pd.factorize(cohort.samples["FID"])[0] % 2 == 0
+    model = traitwise.mixed_model(cohort.dense().T, cohort.variants["chromosome"], prior="normal")
+    found = traitwise.spray(
+        null, np.where(seen, target, np.nan), surrogate, mixed_model=model.without(2)
+    )["spray"]
+    z = found["beta"] / found["standard_error"]
+    assert_close(np.mean(z[1:] ** 2), 1, atol=0.08)
+    assert abs(z[0]) < 2.5 and found["surrogate_neg_log_10_p_value"][0] > 6
+    assert found["relative_efficiency"].median() > 1.2
+    assert list(model.summary()["people"]) == [seen.sum(), 900, seen.sum()]
+    joint = null[:, :5], np.c_[target, other]
+    options = {"models": ["mlm", "acl"], "mixed_model": model.without(2)}
+    tables = traitwise.multitrait_test(*joint, **options)
+    assert list(tables["acl"]["note"]) == ["tested_by_mlm"] * 5
+    assert_close(*(tables[name]["neg_log_10_p_value"] for name in ("acl", "mlm")))
+    with pytest.warns(UserWarning, match="ACL can't be trusted"):
+        traitwise.multitrait_test(*joint, as_published=True, **options)
 
 
 def without_predictions(traits, covariates):

@@ -16,7 +16,7 @@ from traitwise.kernels.blocks import HardCalls
 from traitwise.stats.guards.sex import X
 from traitwise.stats.mixed.calibration import Pairs
 from traitwise.stats.mixed.fit import FitSettings, fit_polygenic
-from traitwise.stats.mixed.outcomes import Outcomes, Polygenic
+from traitwise.stats.mixed.outcomes import Outcomes, Polygenic, needed
 from traitwise.stats.mixed.result import PolygenicFit
 
 __all__ = ["mixed_model"]
@@ -84,7 +84,8 @@ def fitted(mixed: LeftOut | None, outcomes: Callable[[], list[Outcomes]]) -> Pol
         return None
     if not isinstance(mixed, LeftOut):
         raise InputError("Say which chromosome is tested: mixed_model=model.without(chromosome).")
-    fits = {key: fit for group in outcomes() for key, fit in mixed.model._fit(group).items()}
+    groups = needed(outcomes(), mixed.model._pairs)
+    fits = {key: fit for group in groups for key, fit in mixed.model._fit(group).items()}
     return Polygenic(fits, mixed.model._pairs)
 
 

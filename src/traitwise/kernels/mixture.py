@@ -7,7 +7,6 @@ from traitwise.kernels.jit import kernel
 _RUN = 32  # variants between two matrix products
 
 
-@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
 def sweep(
     correlations: np.ndarray,
     scores: np.ndarray,
@@ -23,16 +22,36 @@ def sweep(
     `effects` and the prior variances `small` and `large` are [variants, models]; `odds` [models]
     are the prior odds of the small variance.
     """
+    # Arithmetic on whole arrays is as fast out here, and took most of the time to compile.
+    weak, strong = small / (1 + small), large / (1 + large)
+    against = odds * np.sqrt((1 + large) / (1 + small))
+    change, factors = np.zeros((2, *scores.shape), np.float32)
+    _sweep(correlations, scores, effects, weak, strong, against, change, factors, rounds)
+    return change, factors.sum(axis=0)
+
+
+@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
+def _sweep(
+    correlations: np.ndarray,
+    scores: np.ndarray,
+    effects: np.ndarray,
+    weak: np.ndarray,
+    strong: np.ndarray,
+    against: np.ndarray,
+    change: np.ndarray,
+    factors: np.ndarray,
+    rounds: int,
+) -> None:
     variants, models = scores.shape
     one, half = np.float32(1), np.float32(0.5)
-    weak, strong = small / (one + small), large / (one + large)
-    against = odds * np.sqrt((one + large) / (one + small))
-    change, factors = np.zeros_like(scores), np.zeros_like(scores)
     steps, chances = np.empty(models, np.float32), np.empty(models, np.float32)
     for _ in range(rounds):
         for start in range(0, variants, _RUN):
             stop = min(start + _RUN, variants)
-            current = scores[start:stop] - np.dot(correlations[start:stop], change)
+            current = np.dot(correlations[start:stop], change)
+            for j in range(start, stop):
+                for k in range(models):
+                    current[j - start, k] = scores[j, k] - current[j - start, k]
             for j in range(start, stop):
                 score, old, moved, low, high = (
                     current[j - start],
@@ -54,7 +73,6 @@ def sweep(
                     later, link = current[i - start], correlations[j, i]
                     for k in range(models):
                         later[k] -= link * steps[k]
-    return change, factors.sum(axis=0)
 
 
 @kernel(inline="always")

@@ -61,6 +61,7 @@ def fit_cost(plan: Plan, analysis: str, chunks: str) -> Cost:
     # Calls, the blocks' correlations, the models of one batch, and the finished residuals.
     mb = min(calls_mb, _HELD_MB) + 3e-3 * variants + 2 * plan.panel_mb(analysis)
     mb += 1e-3 * (people + variants) * batch + 1e-4 * people * outcomes
+    mb += plan.family_axes_mb(plan.analyses[analysis]) / int(chunks)
     seconds = reading + plan.fit_seconds(plan.settings(analysis, MixedAnalysis)) / int(chunks)
     return Cost.threaded(seconds, mb, 100 + 1e-3 * people)
 

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 LEAST_FACTOR = 0.05  # estimated kinships need not be positive definite
+MOST_UNLISTED = 0.05
+"""With an `unlisted` factor further from one, calibration leans on the model."""
 
 
 class Pairs(NamedTuple):

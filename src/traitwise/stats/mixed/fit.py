@@ -1,18 +1,20 @@
 """The mixed model from start to finish: heritability, the prior, and a fit per chromosome."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from traitwise.errors import InputError
-from traitwise.limits import outcomes_per_batch
+from traitwise.limits import FAMILY_AXES_SAMPLES, outcomes_per_batch
 from traitwise.seeds import generator
 from traitwise.stats.linear import covariate_basis, residualise
-from traitwise.stats.mixed.calibration import Pairs
+from traitwise.stats.mixed.calibration import MOST_UNLISTED, Pairs
 from traitwise.stats.mixed.design import Design
+from traitwise.stats.mixed.family_axes import FamilyAxes
 from traitwise.stats.mixed.heritability import Variances, estimate_variances
 from traitwise.stats.mixed.leave_out import LeftOut, leave_out
 from traitwise.stats.mixed.priors import NORMAL, PRIORS, Trial, try_priors, with_training_sets
@@ -21,7 +23,6 @@ from traitwise.stats.mixed.stream import Genotypes, Stream
 
 MIN_PEOPLE = 100
 """Beyond the number of covariates."""
-_MOST_UNLISTED = 0.05
 _LEAST_OVERLAP = 0.65  # with less, shared correlations could be too wrong to converge
 
 
@@ -153,7 +154,7 @@ def _fit_batch(
     priors = PRIORS if settings.mixture else (NORMAL,)
     trial = try_priors(design, values, subsets, heritability, priors, 10 * settings.tolerance)
     chosen, fitted = _best_calibrated(design, trial, pairs, settings.tolerance, rng)
-    fits = []
+    axes_of, fits = lru_cache(1)(lambda subset: FamilyAxes.of(design, subset, rng)), []
     for index, (mask, own) in enumerate(zip(seen, fitted, strict=True)):
         residuals = np.full((len(own.residuals), len(outcomes)), np.nan, np.float32)
         residuals[:, people[mask]] = own.residuals[:, mask] * units[index]
@@ -171,8 +172,25 @@ def _fit_batch(
             held_out_r2=float(trial.accuracy[index, chosen[index]]),
             variants=int(np.count_nonzero(design.subsets[subsets[index]].squares)),
         )
+        if _leans_on_model(own) and len(people) <= FAMILY_AXES_SAMPLES:
+            variance = trial.models.variances[index * len(priors)]
+            fit = _with_axes(fit, axes_of(subsets[index]), variance, people)
         fits.append(fit)
     return fits
+
+
+def _leans_on_model(fit: LeftOut) -> bool:
+    return bool(abs(fit.unlisted[-1] - 1) > MOST_UNLISTED)
+
+
+def _with_axes(
+    fit: PolygenicFit, found: FamilyAxes, variance: float, people: np.ndarray
+) -> PolygenicFit:
+    if (absorbing := found.absorbing(variance, float(fit.response[-1]))) is None:
+        return fit
+    axes = np.zeros((*absorbing[0].shape[:2], fit.residuals.shape[1]), np.float32)
+    axes[..., people] = absorbing[0]
+    return replace(fit, axes=axes, left=absorbing[1], halves=np.r_[found.halves, 0])
 
 
 def _best_calibrated(
@@ -186,7 +204,7 @@ def _best_calibrated(
     chosen = trial.accuracy.argmax(axis=1)
     normal = np.arange(len(chosen)) * trial.accuracy.shape[1]
     fits = leave_out(design, trial.models[normal + chosen], pairs, tolerance, rng)
-    leaning = np.array([abs(fit.unlisted[-1] - 1) > _MOST_UNLISTED for fit in fits])
+    leaning = np.array([*map(_leans_on_model, fits)])
     again = np.flatnonzero(leaning & (chosen > 0))
     if again.size:
         chosen[again] = 0

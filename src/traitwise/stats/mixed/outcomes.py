@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from traitwise.stats.mixed.absorption import VariantFactors
 from traitwise.stats.mixed.calibration import Pairs, score_covariance, variance_factor
 from traitwise.stats.mixed.result import PolygenicFit
 
@@ -20,6 +21,12 @@ class Outcomes(NamedTuple):
 
     values: dict[Key, np.ndarray]
     covariates: np.ndarray
+    needed_with_pairs: bool = True
+    """If not, they are fitted only where no list of related pairs calibrates the test."""
+
+
+def needed(groups: Sequence[Outcomes], pairs: Pairs | None) -> list[Outcomes]:
+    return [group for group in groups if group.needed_with_pairs or pairs is None]
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,13 @@ class Polygenic:
     def covariance(self, keys: Sequence[Key], chromosome: str, scores: np.ndarray) -> np.ndarray:
         """[keys, keys]: what takes the place of `scores.T @ scores` in a joint test."""
         return score_covariance(scores, self.pairs, self._unlisted(keys, chromosome))
+
+    def by_variant(
+        self, key: Key, chromosome: str, people: np.ndarray, covariates: np.ndarray
+    ) -> VariantFactors | None:
+        """For a test in a mask's `people`. None unless everyone is related."""
+        absorption = self.fits[key].absorption(chromosome)
+        return absorption.within(people, covariates) if absorption else None
 
     def _unlisted(self, keys: Sequence[Key], chromosome: str) -> np.ndarray:
         return np.array([self.fits[key].unlisted[self.fits[key].row(chromosome)] for key in keys])

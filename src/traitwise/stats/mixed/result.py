@@ -1,11 +1,12 @@
 """One outcome's mixed model, as a scan uses it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from traitwise.stats.linear import covariate_basis, residualise
+from traitwise.stats.mixed.absorption import Absorption
 from traitwise.stats.mixed.calibration import Pairs, variance_factor
 
 
@@ -38,6 +39,11 @@ class PolygenicFit:
     held_out_r2: float = np.nan
     variants: int = 0
     converged: bool = True
+    axes: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """Where everyone is related, `Absorption` for each half of the genome: [2, axes, samples]."""
+    left: np.ndarray = field(default_factory=lambda: np.empty(0))
+    halves: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The half that each row is in."""
 
     def row(self, chromosome: str) -> int:
         """The row for testing a chromosome: the last one if it was not in the fit, as for X."""
@@ -48,6 +54,13 @@ class PolygenicFit:
         """r / γ: regress it on a variant, and multiply the estimate's variance by the factor."""
         row = self.row(chromosome)
         return np.asarray(self.residuals[row].astype(float) / self.response[row])
+
+    def absorption(self, chromosome: str) -> Absorption | None:
+        """None if all variants share the response and the factor."""
+        if not self.halves.size:
+            return None
+        half = int(self.halves[self.row(chromosome)])
+        return Absorption(self.axes[half].T, float(self.left[half]))
 
     def polygenic_score(self, chromosome: str, outcome: np.ndarray) -> np.ndarray:
         """y - r / γ₀: what the covariates and the other people predict, for use as a covariate."""

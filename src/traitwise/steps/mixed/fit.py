@@ -11,7 +11,7 @@ from traitwise.io.output import load_state
 from traitwise.io.polygenic import write_polygenic
 from traitwise.kernels.blocks import HardCalls
 from traitwise.stats.mixed.fit import FitSettings, fit_polygenic
-from traitwise.stats.mixed.outcomes import Key, Outcomes, Polygenic
+from traitwise.stats.mixed.outcomes import Key, Outcomes, Polygenic, needed
 from traitwise.stats.mixed.result import PolygenicFit
 from traitwise.steps.cohort import analysed_samples
 from traitwise.steps.mixed.relatives import related_pairs
@@ -85,7 +85,7 @@ def fit_outcomes(
     chromosomes = source.genotypes.variants(rows, ["chromosome"])["chromosome"].to_numpy(str)
     calls = _Calls(source, rows, people, fits.parent, threads)
     found: dict[Key, PolygenicFit] = {}
-    for values, covariates in _share(load_state(outcomes), chunk, chunks):
+    for values, covariates, _ in _share(needed(load_state(outcomes), pairs), chunk, chunks):
         results = fit_polygenic(
             calls,
             chromosomes,

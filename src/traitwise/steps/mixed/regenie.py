@@ -29,7 +29,8 @@ def take_predictions(
     people, files = analysed_samples(samples, with_relatives=True), prediction_files(listing)
     pairs, found = related_pairs(kinship, samples, people.index.to_numpy()), Findings()
     taken: dict[Key, PolygenicFit] = {}
-    for values, covariates in load_state(outcomes):
+    # The other outcomes would be calibrated by the fit's own response, which regenie doesn't give.
+    for values, covariates, _ in (g for g in load_state(outcomes) if g.needed_with_pairs):
         for trait in dict.fromkeys(trait for trait, _ in values):
             own = {key: outcome for key, outcome in values.items() if key[0] == trait}
             seen = ~np.isnan(next(iter(own.values())))

@@ -8,7 +8,7 @@ from traitwise.findings import Findings
 from traitwise.io.kinship_table import read_kinship_table
 from traitwise.io.output import read_tsv, write_tsv
 from traitwise.stats.mixed.calibration import Pairs, related_sums
-from traitwise.steps.cohort import retained_samples
+from traitwise.steps.cohort import genotyped_samples, retained_samples
 
 _LEAST_SCALE = 0.5
 
@@ -17,7 +17,7 @@ def related_pairs(kinship: Path | None, samples: Path, people: np.ndarray) -> Pa
     """From `qc/kinship.tsv`, numbered by their place among `people`, who are rows of `samples`."""
     if kinship is None:
         return None
-    table = read_kinship_table(kinship, read_tsv(samples, ["FID", "IID"]))
+    table = read_kinship_table(kinship, genotyped_samples(samples))
     return Pairs(*(table[name].to_numpy() for name in Pairs._fields)).among(people)
 
 
