@@ -7,11 +7,12 @@ import pytest
 import traitwise
 from tests.fine_map.support import simulated_locus, with_effects
 from tests.support import assert_close
-from traitwise.api.fine_map import TRAIT, scan_model
+from traitwise.api.fine_map import TRAIT, scan_model, scan_outcomes
+from traitwise.api.mixed import fitted
 from traitwise.kernels.blocks import as_block
 from traitwise.kernels.region import Region
 from traitwise.stats.binary.scan import BinaryModel
-from traitwise.stats.fine_map.colocalise import HYPOTHESES, Priors, Side, colocalise
+from traitwise.stats.fine_map.colocalise import HYPOTHESES, Priors, Side, colocalise, settled
 from traitwise.stats.fine_map.models import Scanned
 from traitwise.stats.int_tests import IntModel
 
@@ -64,7 +65,8 @@ def test_the_mixed_models_calibration_and_units_carry_over(locus):
         {"first": np.arange(0, N, 2), "second": np.arange(1, N, 2), "kinship": 0.25}
     )
     mixed = traitwise.mixed_model(genome, np.repeat([1, 2, 3, 4], 80), pairs).without(1)
-    scan, test = scan_model("linear", [values], covariates, mixed)
+    polygenic = fitted(mixed, lambda: scan_outcomes("linear", [values], covariates))
+    scan, test = scan_model("linear", [values], covariates, polygenic)
     table, model, region = both(scan.tester("1"), test, calls)
     scanned = Scanned.of(table)
     ours = model.statistics(region, scanned)
@@ -147,6 +149,28 @@ def test_colocalisation_equals_the_sum_over_configurations():
     peak = Side(np.array([700.0, 600]), np.ones(2))
     sure = colocalise(peak, peak, np.array([[0, 1], [0, 1]]), np.ones(2), Priors())
     assert_close(sure["pp_h3"], 2 * np.exp(-100) / 500, rtol=1e-9)
+
+
+def test_p12_falls_to_the_share_of_pairs_that_have_one_variant():
+    every, signs, peaks = np.tile(np.arange(101), (2, 1)), np.ones(101), 60 * np.eye(101)
+    blurred = Side(peaks[:20].sum(axis=0), signs)
+    couples = [(Side(peaks[0], signs), Side(peaks[i], signs)) for i in (0, 1)] + [(blurred,) * 2]
+
+    def rows(priors):
+        return [colocalise(*couple, every, signs, priors) for couple in couples]
+
+    shared, apart, unclear = rows(Priors())
+    many = [unclear, *[shared] * 100, *[apart] * 900, {"note": "alleles_disagree"}]
+    first, *_, last = settled(many, Priors())
+    assert_close(first["p12"], 100 * 1e-8 / 9, rtol=0.1)  # odds of 1 to 9, among 100 other variants
+    assert first["pp_h4"] < 0.5 < 0.9 < unclear["pp_h4"] and last == many[-1]
+    given, stricter = (rows(Priors(p12=first["p12"] / factor))[2] for factor in (1, 10))
+    assert_close(*([row[name] for name in HYPOTHESES] for row in (first, given)), rtol=1e-9)
+    assert_close(first["h4_strict"], stricter["pp_h4"], rtol=1e-9)
+    assert settled(many, Priors(p12=5e-6))[0]["p12"] == 5e-6
+    assert settled([shared, apart, apart], Priors())[0]["p12"] == 5e-6
+    assert settled([shared] * 100, Priors())[0]["p12"] == 5e-6
+    assert_close(settled([apart] * 1000, Priors())[0]["p12"], 1e-8, rtol=1e-9)
 
 
 def test_colocalise_matches_by_label_and_refuses_what_it_cannot_match(locus):

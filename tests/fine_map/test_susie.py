@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
+from scipy.stats import norm
 
 import traitwise
 from tests.fine_map import support
@@ -16,14 +19,18 @@ from traitwise.stats.linear import covariate_basis, residualise
 
 
 def agree_with_r(folder, genotypes, traits):
+    """The default agrees too, unless it says that it doesn't. Returns the numbers of such sets."""
     counts = []
     for trait, (pip, sets) in zip(
         traits.T, support.susie_in_r(folder, genotypes, traits), strict=True
     ):
-        ours = traitwise.fine_map(genotypes, trait, refine=False)
-        assert_close(ours.variants["pip"], pip, atol=1e-3)
-        assert set(map(frozenset, ours.credible_sets["members"])) == sets
-        counts.append(len(sets))
+        default = traitwise.fine_map(genotypes, trait)
+        kept = not default.note.startswith("refined")
+        for ours in [traitwise.fine_map(genotypes, trait, refine=False), *[default] * kept]:
+            assert_close(ours.variants["pip"], pip, atol=1e-3)
+            assert set(map(frozenset, ours.credible_sets["members"])) == sets
+        assert (default.credible_sets["checked_coverage"] >= 0.75).all()
+        counts.append(len(sets) * kept)
     return counts
 
 
@@ -52,15 +59,19 @@ def test_susier_on_geuvadis(tmp_path):
     assert sum(agree_with_r(tmp_path, calls.T, traits)[:-1]) >= 2
 
 
-def test_a_variant_that_tags_two_causal_ones_gives_way_to_them():
-    rng = np.random.default_rng(6)
-    haplotypes = rng.random((2, 4000, 30)) < 0.2
-    haplotypes[..., 2] = haplotypes[..., :2].any(axis=-1) ^ (rng.random((2, 4000)) < 0.02)
-    calls = haplotypes.sum(axis=0) * 1.0
-    trait = support.with_effects(rng, calls, [0, 1], [9, 9])
-    stuck, freed = (traitwise.fine_map(calls, trait, refine=refine) for refine in (False, True))
-    assert stuck.credible_sets["members"].tolist() == [[2]]
-    assert sorted(freed.credible_sets["members"]) == [[0], [1]]
+def test_the_search_for_a_prior_finds_what_scipys_does():
+    rng = np.random.default_rng(8)
+    for top in (0, 3, 3.5, 4, 8, 40):
+        z = np.r_[top, rng.normal(size=200)]
+
+        def loss(log, z=z):
+            return -logsumexp(
+                norm.logpdf(z, 0, np.sqrt(1 + np.exp(log))) - norm.logpdf(z), b=1 / 201
+            )
+
+        plain = minimize_scalar(loss, bounds=(-25, 20), method="bounded")
+        prior = susie._best_prior(z, 0.0, np.exp(5))
+        assert_close(prior, np.exp(plain.x) * (plain.fun < -1e-9), rtol=1e-3, atol=1e-6)
 
 
 def test_covariates_are_removed_from_the_variants_too():
@@ -78,7 +89,8 @@ def test_covariates_are_removed_from_the_variants_too():
 
 
 @pytest.mark.parametrize("held_bytes", [1 << 30, 3000])
-def test_region_products_in_memory_and_from_disk(tmp_path, held_bytes):
+def test_region_products_in_memory_and_from_disk(tmp_path, held_bytes, monkeypatch):
+    monkeypatch.setattr("traitwise.kernels.region._TILE_PEOPLE", 64)
     rng = np.random.default_rng(4)
     values = rng.integers(3, size=(45, 301)) * 1.0
     values[10:23] = np.abs(values[10:23] - rng.random((13, 301)))
@@ -91,7 +103,9 @@ def test_region_products_in_memory_and_from_disk(tmp_path, held_bytes):
         assert_close(region.transposed_times(vector), filled @ vector, atol=1e-3)
         assert np.ptp(region.times(effects) - effects @ filled) < 1e-3
         assert_close(region.dense(np.array([40, 12, 0, 12])).T, filled[[40, 12, 0, 12]], atol=2e-5)
-        again = np.vstack([block.dense() for block in region.blocks()])
+        centred = np.hstack(list(region.tiles(np.array([40, 12, 0, 12, 3]))))
+        assert_close(np.ptp(centred - filled[[40, 12, 0, 12, 3]], axis=1), 0, atol=1e-4)
+        (again,) = region.sums(lambda blocks: [np.vstack([block.dense() for block in blocks])])
         assert_close(mean_filled(again), filled, atol=2e-5)
     assert not list(tmp_path.iterdir())
 

@@ -16,6 +16,7 @@ from traitwise.stats.fine_map import colocalise as pairs
 from traitwise.stats.fine_map.locus import MappedLocus, Settings, map_locus
 from traitwise.stats.fine_map.models import LinearModel, Scanned
 from traitwise.stats.int_tests import IntModel, int_outcomes
+from traitwise.stats.mixed.outcomes import Outcomes, Polygenic
 from traitwise.stats.rank_normal import BLOM_OFFSET
 from traitwise.stats.scan import ScanModel
 from traitwise.stats.spray.related import ROLES, spray_outcomes
@@ -25,6 +26,7 @@ from traitwise.stats.spray.traits import analysed_traits
 __all__ = ["colocalise", "fine_map"]
 
 TRAIT = "trait"
+_TESTS = {"linear": "uat", "int": "oint", "binary": TEST, "spray": "spray"}
 _PAIR = ("credible_set_1", "lead_1", "credible_set_2", "lead_2")
 
 
@@ -41,7 +43,8 @@ class FineMapping:
     z: pd.DataFrame
     """Variants by sets: each statistic once the other signals are removed."""
     note: str
-    """Empty, `no_credible_set`, `no_testable_variants` or `not_converged`."""
+    """Empty, `no_credible_set`, `no_testable_variants`, `not_converged`, or where SuSiE's fit was
+    replaced, `refined` or `refined_to_no_set`."""
 
 
 def fine_map(
@@ -68,11 +71,12 @@ def fine_map(
 
     At most `max_signals` effects are fitted. A credible set holds an effect's variant with the
     probability `coverage`, and is kept if no two members have an |r| below `min_purity`.
-    `refine` starts again where other leads fit clearly better, which susieR by default does not.
+    `refine` checks each set by sampling the joint posterior of the causal variants, and gives that
+    posterior in place of SuSiE's if a set is overconfident. Without it the result is susieR's.
 
     Returns the inclusion probabilities, the sets, and what `colocalise` needs.
     """
-    arrays.one_of(method, "method", ("linear", "int", "binary", "spray"))
+    arrays.one_of(method, "method", tuple(_TESTS))
     arrays.same_people(genotypes, trait, covariates, surrogate)
     if (method == "spray") != (surrogate is not None):
         raise InputError('A surrogate goes with method="spray", and only with that.')
@@ -83,7 +87,10 @@ def fine_map(
     traits = [values] + (
         [] if surrogate is None else [arrays.vector(surrogate, "surrogate", len(values))]
     )
-    scan, test = scan_model(method, traits, design, mixed_model)
+    if method == "binary" and not np.isin(values[~np.isnan(values)], (0, 1)).all():
+        raise InputError("trait must be 1 for a case, 0 for a control, or NaN.")
+    polygenic = fitted(mixed_model, lambda: scan_outcomes(method, traits, design))
+    scan, test = scan_model(method, traits, design, polygenic)
     tester: Any = scan.tester(tested_chromosome(mixed_model, None))
     model, scanned = tester.local_model(TRAIT, test), None
     if method == "linear" and not mixed_model:
@@ -99,28 +106,30 @@ def fine_map(
     return _frames(mapped, pd.RangeIndex(len(mapped.pip)) if labels is None else labels)
 
 
-def scan_model(
-    method: str, traits: list[np.ndarray], design: np.ndarray, mixed: LeftOut | None
-) -> tuple[ScanModel, str]:
-    """The model that `method` scans the first of `traits` with, and the name of its test."""
-    named = {TRAIT: traits[0]}
+def scan_outcomes(method: str, traits: list[np.ndarray], design: np.ndarray) -> list[Outcomes]:
+    """What a mixed model must fit for `scan_model`."""
     if method == "binary":
-        if not np.isin(traits[0][~np.isnan(traits[0])], (0, 1)).all():
-            raise InputError("trait must be 1 for a case, 0 for a control, or NaN.")
-        logistic = BinaryModel(named, design)
-        logistic.polygenic = fitted(mixed, logistic.outcomes)
-        return logistic, TEST
+        return BinaryModel({TRAIT: traits[0]}, design).outcomes()
     if method == "spray":
         pair, designs = (traits[0], traits[1]), (design, design)
-        fits = fitted(
-            mixed, lambda: spray_outcomes(ROLES, analysed_traits(pair, designs, "int"), designs)
-        )
-        return SprayModel(TRAIT, pair, designs, polygenic=fits), "spray"
-    tests = ["oint" if method == "int" else "uat"]
-    fits = fitted(mixed, lambda: [int_outcomes(named, design, tests, BLOM_OFFSET)])
-    return IntModel(
-        named, design, tests=tests, as_published=method == "linear", polygenic=fits
-    ), tests[0]
+        return spray_outcomes(ROLES, analysed_traits(pair, designs, "int"), designs)
+    return [int_outcomes({TRAIT: traits[0]}, design, [_TESTS[method]], BLOM_OFFSET)]
+
+
+def scan_model(
+    method: str, traits: list[np.ndarray], design: np.ndarray, polygenic: Polygenic | None
+) -> tuple[ScanModel, str]:
+    """The model that `method` scans the first of `traits` with, and the name of its test."""
+    named, test = {TRAIT: traits[0]}, _TESTS[method]
+    if method == "binary":
+        logistic = BinaryModel(named, design)
+        logistic.polygenic = polygenic
+        return logistic, test
+    if method == "spray":
+        pair = traits[0], traits[1]
+        return SprayModel(TRAIT, pair, (design, design), polygenic=polygenic), test
+    plain = method == "linear"
+    return IntModel(named, design, tests=[test], as_published=plain, polygenic=polygenic), test
 
 
 def _frames(mapped: MappedLocus, labels: pd.Index) -> FineMapping:
@@ -143,19 +152,21 @@ def colocalise(
     *,
     p1: float = 1e-4,
     p2: float = 1e-4,
-    p12: float = 5e-6,
+    p12: float | None = None,
 ) -> pd.DataFrame:
     """Whether signals of two traits share a variant (Wallace 2021, PLoS Genetics 17:e1009440).
 
     `first` and `second` are results of `fine_map`, in the same or in other people. Variants are
     matched by their labels, and must count the same allele. `p1`, `p2` and `p12` are a variant's
-    prior chances of affecting only the first trait, only the second, and both.
+    prior chances of affecting only the first trait, only the second, and both. By default `p12` is
+    5e-6, or less if these pairs share clearly less often than that expects.
 
     Returns a row per pair of credible sets. `pp_h3` is the probability of two distinct variants,
-    and `pp_h4` that of one shared. `shared_1` and `shared_2` are how much of each signal's
-    probability lies on variants that both have.
+    and `pp_h4` that of one shared. `h4_strict` is that with a tenth of `p12`: one locus is too
+    little to tell whether the prior suits it. `shared_1` and `shared_2` are how much of each
+    signal's probability lies on variants that both have.
     """
-    if not all(0 < prior < 1 for prior in (p1, p2, p12)):
+    if not all(0 < prior < 1 for prior in (p1, p2, p12) if prior is not None):
         raise InputError("p1, p2 and p12 must lie between 0 and 1.")
     labels = first.variants.index, second.variants.index
     if not (labels[0].is_unique and labels[1].is_unique):
@@ -166,13 +177,11 @@ def colocalise(
     matches = np.array([np.flatnonzero(places >= 0), places[places >= 0]])
     if not matches.size:
         raise InputError("The two loci have no variant's label in common.")
-    rows = []
+    rows, priors = [], pairs.Priors(p1, p2, p12)
     for one in first.credible_sets.index:
         for two in second.credible_sets.index:
             sides = _side(first, one), _side(second, two)
-            row = pairs.colocalise(
-                *sides, matches, np.ones(len(matches[0])), pairs.Priors(p1, p2, p12)
-            )
+            row = pairs.colocalise(*sides, matches, np.ones(len(matches[0])), priors)
             best = labels[0][row.pop("best")] if "best" in row else None
             leads = first.credible_sets["lead"][one], second.credible_sets["lead"][two]
             rows.append(
@@ -180,7 +189,9 @@ def colocalise(
                 | row
                 | {"best_variant": best}
             )
-    return pd.DataFrame(rows, columns=[*_PAIR, *pairs.COLUMNS, "best_variant"])
+    return pd.DataFrame(
+        pairs.settled(rows, priors), columns=[*_PAIR, *pairs.COLUMNS, "best_variant"]
+    )
 
 
 def _side(mapping: FineMapping, number: int) -> pairs.Side:

@@ -46,8 +46,8 @@ class FineMapAnalysis(FollowUp):
     min_purity: Probability = Field(0.5, description="The least |r| between a set's members.")
     refine: bool = Field(
         True,
-        description="Start SuSiE again where other leads fit clearly better. `false` gives the "
-        "fit of susieR's defaults.",
+        description="Check each set by sampling, and replace SuSiE's fit where one is "
+        "overconfident. `false` gives susieR's fit at every locus.",
     )
     max_variants: int = Field(
         20_000, ge=1, description="A locus with more variants gets the note `too_large`."
@@ -103,7 +103,13 @@ class ColocaliseAnalysis(FollowUp):
     )
     p1: float = Field(1e-4, gt=0, lt=1, description="A variant's prior for only the first trait.")
     p2: float = Field(1e-4, gt=0, lt=1, description="Its prior for only the second.")
-    p12: float = Field(5e-6, gt=0, lt=1, description="Its prior for both.")
+    p12: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="Its prior for both. By default 5e-6, or less if the pairs of signals share "
+        "clearly less often than that expects.",
+    )
 
     def check_links(self, analyses: Mapping[str, Any]) -> None:
         names = [entry if isinstance(entry, str) else entry.path for entry in self.signals]

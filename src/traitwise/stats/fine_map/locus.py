@@ -1,16 +1,17 @@
 """Fine-map one locus: its credible sets, and each lead's effect given the other leads."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from traitwise.kernels.region import Region
 from traitwise.stats.fine_map.models import Effects, LocalModel, Scanned, Statistics
 from traitwise.stats.fine_map.products import Remembered
-from traitwise.stats.fine_map.refine import refined
-from traitwise.stats.fine_map.susie import Problem, SingleEffect, susie
+from traitwise.stats.fine_map.refine import Checked, check
+from traitwise.stats.fine_map.susie import Fit, Problem, SingleEffect, susie
 
 _MOST_FITS = 4
+_CORE = 0.5  # of a sampled set, only the members with this much probability need be pure
 _PURITY_VARIANTS = (5, 100)  # a few are enough to show most diffuse sets for what they are
 
 
@@ -27,6 +28,8 @@ class Signal:
     members: np.ndarray
     """The credible set, with its lead first."""
     coverage: float
+    checked_coverage: float
+    """The sampled posterior's probability that it holds a causal variant; NaN if unchecked."""
     purity: float
     log_bayes_factor: float
     log_bayes_factors: np.ndarray
@@ -64,7 +67,7 @@ class MappedLocus:
             "size": np.array([len(signal.members) for signal in self.signals], int),
             **{
                 name: np.array([getattr(signal, name) for signal in self.signals], float)
-                for name in ("coverage", "purity", "log_bayes_factor")
+                for name in ("coverage", "checked_coverage", "purity", "log_bayes_factor")
             },
             **{f"conditional_{name}": values for name, values in self.effects._asdict().items()},
         }
@@ -74,62 +77,110 @@ def map_locus(
     region: Region, model: LocalModel, settings: Settings, scanned: Scanned | None = None
 ) -> MappedLocus:
     """`scanned` holds the scan's results for the region's variants, if there was a scan."""
-    first = statistics = model.statistics(region, scanned)
-    if np.isnan(first.z).all():
-        return MappedLocus(first.z, note="no_testable_variants")
-    fitted = [int(np.nanargmax(np.abs(first.z)))]
-    for _ in range(_MOST_FITS):
-        statistics = model.given(region, first, np.array(fitted))
-        mapped = _fit(region, statistics, settings, estimate_variance=not model.refits)
-        # Earlier leads stay in, or a false one that its own fit removes would come back.
-        new = [int(s.members[0]) for s in mapped.signals if not np.isin(fitted, s.members).any()]
-        if not (new and model.refits):
-            break
-        fitted += new
+    mapped, statistics = find_signals(region, model, settings, scanned)
     if not mapped.signals:
-        return MappedLocus(mapped.pip, note=mapped.note or "no_credible_set")
+        return mapped
     if scanned is not None and len(mapped.signals) == 1:  # there is no other lead to allow for
-        effects = Effects(*(column[mapped.leads] for column in scanned))
-    else:
-        effects = model.effects(region, statistics, mapped.leads, scanned)
-    return MappedLocus(mapped.pip, mapped.signals, mapped.note, effects)
+        return replace(mapped, effects=Effects(*(column[mapped.leads] for column in scanned)))
+    return replace(mapped, effects=model.effects(region, statistics, mapped.leads, scanned))
 
 
-def _fit(
-    region: Region, statistics: Statistics, settings: Settings, estimate_variance: bool
-) -> MappedLocus:
-    tested = np.flatnonzero(~np.isnan(statistics.z))
+def find_signals(
+    region: Region, model: LocalModel, settings: Settings, scanned: Scanned | None = None
+) -> tuple[MappedLocus, Statistics]:
+    """The locus without its leads' effects, and the statistics that were fitted."""
+    first = model.statistics(region, scanned)
+    if np.isnan(first.z).all():
+        return MappedLocus(first.z, note="no_testable_variants"), first
+    fitted = [int(np.nanargmax(np.abs(first.z)))]
 
-    def spread(values: np.ndarray, blank: float = np.nan) -> np.ndarray:
-        out = np.full(len(statistics.z), blank)
-        out[tested] = values
+    def unfitted(mapped: MappedLocus) -> list[int]:
+        new = [int(s.members[0]) for s in mapped.signals if not np.isin(fitted, s.members).any()]
+        return new * model.refits
+
+    for tries_left in reversed(range(_MOST_FITS)):
+        statistics = model.given(region, first, np.array(fitted))
+        fit = _Fitted(region, model, statistics, settings)
+        mapped = fit.mapped(Checked())
+        if settings.refine and mapped.signals and not (unfitted(mapped) and tries_left):
+            mapped = fit.mapped(fit.check(scanned))
+        if not (new := unfitted(mapped)):
+            break
+        # Earlier leads stay in, or a false one that its own fit removes would come back.
+        fitted += new
+    return mapped, statistics
+
+
+class _Fitted:
+    """SuSiE's fit. It knows only the variants that can be tested, and numbers those."""
+
+    def __init__(
+        self, region: Region, model: LocalModel, statistics: Statistics, settings: Settings
+    ) -> None:
+        self._region, self._model, self._statistics = region, model, statistics
+        self._settings, self._tested = settings, np.flatnonzero(~np.isnan(statistics.z))
+        tested = self._tested
+
+        # If this referred to `self`, the cycle would keep each locus's genotypes in memory.
+        def correlate(vector: np.ndarray) -> np.ndarray:
+            whole = np.bincount(tested, vector, len(statistics.z))
+            return np.asarray(statistics.correlate(region, whole)[tested])
+
+        times = Remembered(correlate, len(tested))
+        self._problem = Problem(
+            statistics.z[tested], times, statistics.freedom, settings.max_signals, not model.refits
+        )
+        self._fit = susie(self._problem)
+        self._sets = self._pure_sets(self._fit, sampled=False)
+
+    def _spread(self, values: np.ndarray) -> np.ndarray:
+        out = np.full(len(self._statistics.z), np.nan)
+        out[self._tested] = values
         return out
 
-    def signal(effect: SingleEffect) -> Signal:
-        chosen = effect.credible_set(settings.coverage)
-        return Signal(
-            tested[chosen],
-            float(effect.probabilities[chosen].sum()),
-            _purity(region, statistics, tested[chosen], settings.min_purity),
-            effect.log_bayes_factor,
-            spread(effect.log_bayes_factors),
-            spread(effect.z),
-        )
+    def _pure_sets(self, fit: Fit, sampled: bool) -> list[tuple[SingleEffect, np.ndarray, float]]:
+        """Each distinct one's effect, members and purity, the strongest first."""
+        distinct: dict[bytes, tuple[SingleEffect, np.ndarray, float]] = {}
+        least = self._settings.min_purity
+        for effect in sorted(fit.effects, key=lambda effect: -effect.log_bayes_factor):
+            members = effect.credible_set(self._settings.coverage)
+            # A sure signal must not be lost because a few of its members are far from the rest.
+            core = effect.credible_set(_CORE) if sampled else members
+            purity = _purity(self._region, self._statistics, self._tested[core], least)
+            if purity >= least:
+                if sampled:
+                    purity = _purity(self._region, self._statistics, self._tested[members], 0)
+                distinct.setdefault(np.sort(members).tobytes(), (effect, members, purity))
+        return list(distinct.values())
 
-    problem = Problem(
-        statistics.z[tested],
-        Remembered(lambda v: statistics.correlate(region, spread(v, 0.0))[tested], len(tested)),
-        statistics.freedom,
-        settings.max_signals,
-        estimate_variance,
-    )
-    fit = refined(problem, susie(problem)) if settings.refine else susie(problem)
-    distinct: dict[bytes, Signal] = {}
-    for found in sorted(map(signal, fit.effects), key=lambda s: -s.log_bayes_factor):
-        if found.purity >= settings.min_purity:
-            distinct.setdefault(np.sort(found.members).tobytes(), found)
-    note = "" if fit.converged else "not_converged"
-    return MappedLocus(spread(fit.inclusion), list(distinct.values()), note)
+    def check(self, scanned: Scanned | None) -> Checked:
+        def joint(variants: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            chosen = self._tested[variants], self._tested[leads]
+            return self._model.joint(self._region, self._statistics, *chosen, scanned)
+
+        sets = [(effect, members) for effect, members, _ in self._sets]
+        return check(self._problem, sets, joint, self._settings.coverage, self._model.shortfall)
+
+    def mapped(self, checked: Checked) -> MappedLocus:
+        fit = checked.better or self._fit
+        sets = self._pure_sets(fit, sampled=True) if checked.better else self._sets
+        signals = [
+            Signal(
+                self._tested[members],
+                float(effect.probabilities[members].sum()),
+                round(checked.holds(members), 2),
+                purity,
+                effect.log_bayes_factor,
+                self._spread(effect.log_bayes_factors),
+                self._spread(effect.z),
+            )
+            for effect, members, purity in sets
+        ]
+        if checked.better:
+            note = "refined" if signals else "refined_to_no_set"
+        else:
+            note = "not_converged" if not fit.converged else "" if signals else "no_credible_set"
+        return MappedLocus(self._spread(fit.inclusion), signals, note)
 
 
 def _purity(region: Region, statistics: Statistics, members: np.ndarray, least: float) -> float:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,9 +63,10 @@ class Statistics:
         self, region: Region, variants: np.ndarray, dtype: type = np.float64
     ) -> np.ndarray:
         """The correlation matrix of a few variants."""
-        columns, total = region.dense(variants, dtype), np.zeros((len(variants), len(variants)))
+        total = np.zeros((len(variants), len(variants)))
         for adjustment, scale in self.strata:
-            total += adjustment.gram(columns) * np.outer(scale[variants], scale[variants])
+            gram = adjustment.gram(region.tiles(variants, dtype))
+            total += gram * np.outer(scale[variants], scale[variants])
         return total
 
 
@@ -76,6 +78,8 @@ class LocalModel(ABC):
     coding: str = "additive"
     refits = False
     """Whether strong effects change the statistics' variance in a way that only `given` knows."""
+    shortfall = 0.2
+    """SuSiE's fit stands unless a set holds a causal variant this much less often than it says."""
 
     @abstractmethod
     def statistics(self, region: Region, scanned: Scanned | None) -> Statistics:
@@ -84,6 +88,17 @@ class LocalModel(ABC):
     def given(self, region: Region, first: Statistics, leads: np.ndarray) -> Statistics:
         """The `first` statistics, with their variance as it is once `leads` are in the model."""
         return first
+
+    def joint(
+        self,
+        region: Region,
+        statistics: Statistics,
+        variants: np.ndarray,
+        leads: np.ndarray,
+        scanned: Scanned | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The scores and their correlations that make the likelihood of a few variants' effects."""
+        return statistics.z[variants], statistics.correlations(region, variants, np.float32)
 
     @abstractmethod
     def effects(
@@ -110,7 +125,7 @@ class LinearModel(LocalModel):
         self._adjustment = Adjustment(np.ones(len(self._outcomes), bool), covariates[self.people])
 
     def statistics(self, region: Region, scanned: Scanned | None) -> Statistics:
-        gpg, gpv, vpv = self._adjustment.products(self._outcomes, region.blocks())
+        gpg, gpv, vpv = region.sums(partial(self._adjustment.products, self._outcomes))
         errors = np.sqrt(vpv / self._adjustment.freedom / gpg)
         z = gpv / gpg / errors
         best = np.nan_to_num(np.abs(z)).max(axis=0).argmax()

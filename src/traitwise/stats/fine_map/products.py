@@ -1,14 +1,14 @@
 """Spare most of SuSiE's passes over the genotypes.
 
-Effects that the data hardly support are spread over all the variants, and are costly to multiply.
-But they are all much alike, so a few products give the rest as combinations.
+An effect changes in much the same way from round to round, and those that the data hardly support
+are all alike. So a few products give the rest as combinations.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-_NEGLIGIBLE = 1e-4  # the sum of what is left out of a vector, and so the most that a z can be off
+_NEGLIGIBLE = 1e-4  # the length of what is left out of a vector, and about the most a z is off
 _MOST_KEPT = 100
 
 
@@ -17,17 +17,31 @@ class Remembered:
 
     def __init__(self, times: Callable[[np.ndarray], np.ndarray], size: int) -> None:
         self._times = times
-        self._basis = self._products = np.empty((0, size))
+        # Vectors with few variants are cheap to multiply, and kept apart so that they stay so.
+        self._spans = {few: _Span(size) for few in (False, True)}
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
-        if 4 * np.count_nonzero(vector) < len(vector):  # cheap as it is, and unlike the others
-            return self._times(vector)
-        shares = self._basis @ vector
-        new, known = vector - shares @ self._basis, shares @ self._products
-        if np.abs(new).sum() < _NEGLIGIBLE:
-            return np.asarray(known)
-        product, length = self._times(new), np.linalg.norm(new)
-        if len(self._basis) < _MOST_KEPT:
-            self._basis = np.vstack([self._basis, new / length])
-            self._products = np.vstack([self._products, product / length])
+        span = self._spans[bool(4 * np.count_nonzero(vector) < len(vector))]
+        shares = span.basis @ vector
+        new, known = vector - shares @ span.basis, shares @ span.products
+        if (length := np.linalg.norm(new)) < _NEGLIGIBLE:
+            return np.asarray(known + self._guess(new))
+        product = self._times(new)
+        if len(span.basis) < _MOST_KEPT:
+            span.basis = np.vstack([span.basis, new / length])
+            span.products = np.vstack([span.products, product / length])
         return np.asarray(known + product)
+
+    def _guess(self, vector: np.ndarray) -> np.ndarray:
+        """The part of the product that symmetry gives. It keeps the evidence bound steady."""
+        guess = np.zeros(len(vector))
+        for span in self._spans.values():  # the strong effects come last, and are exact
+            guess += (span.products @ vector - span.basis @ guess) @ span.basis
+        return guess
+
+
+class _Span:
+    """Orthonormal vectors, and their products."""
+
+    def __init__(self, size: int) -> None:
+        self.basis = self.products = np.empty((0, size))

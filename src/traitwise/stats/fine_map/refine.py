@@ -1,89 +1,122 @@
-"""Free SuSiE from a poor fit, such as one variant that stands in for the two causal ones it tags.
+"""Check SuSiE's credible sets against the sampled posterior, and replace a fit that fails."""
 
-SuSiE changes one effect at a time, so it can't leave such a fit by itself. A stepwise regression
-looks for leads that explain clearly more, and SuSiE starts again from those.
-"""
-
-from functools import cache
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from traitwise.stats.fine_map.susie import Fit, Problem, susie
+from traitwise.stats.fine_map.posterior import Posterior
+from traitwise.stats.fine_map.susie import Fit, Problem, SingleEffect
 
-_MOST_ROUNDS, _MOST_STEPS = 3, 10
-_CLEAR_GAIN = 1.0  # in log likelihood; a fit that is only about as good changes nothing
-_SAME_SIGNAL = 0.9  # |r|
-_LEAST_FREE = 0.01  # the share of a variant's variance that the other leads must leave
-_EFFECT_COST = 2.3  # in log Bayes factor, of a prior that is wide enough for a z of about 6
-
-
-def refined(problem: Problem, fit: Fit) -> Fit:
-    search = _Search(problem)
-    for _ in range(_MOST_ROUNDS):
-        real = [effect for effect in fit.effects if effect.log_bayes_factor > _EFFECT_COST]
-        leads = list(dict.fromkeys(int(np.argmax(effect.z**2)) for effect in real))
-        tried = [search.without(leads, lead) for lead in leads]
-        best = max(tried, key=search.score, default=leads)
-        if search.score(best) < search.score(leads) + _CLEAR_GAIN:
-            break
-        again = susie(problem, dict(zip(best, search.coefficients(best), strict=True)))
-        if not again.converged or again.bound < fit.bound + _CLEAR_GAIN:
-            break
-        fit = again
-    return fit
+_NEIGHBOURS, _MOST_CANDIDATES = 200, 1200
+_SPARE_EFFECTS = 3
+_CHECK_SWEEPS, _FINAL_SWEEPS = 300, 1500
+_UNSAMPLED = 1e-4  # the share of a signal that is left for the variants that were never drawn
+_COLLINEAR = 1e-4
+_LEAST_FREE = 0.01  # the share of a variant's variance that the leads are taken to leave
 
 
-class _Search:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._z = problem, problem.z
-        self._column = cache(lambda lead: problem.times(np.eye(1, len(problem.z), lead)[0]))
+@dataclass(frozen=True)
+class SampledEffect(SingleEffect):
+    """A signal whose place is uncertain together with the others'."""
 
-    def _columns(self, leads: list[int]) -> np.ndarray:
-        return np.reshape([self._column(lead) for lead in leads], (len(leads), len(self._z)))
+    sampled: np.ndarray
+    """Each variant's chance of being its cause. These add up to the chance that it has one."""
 
-    def coefficients(self, leads: list[int]) -> np.ndarray:
-        return np.linalg.pinv(self._columns(leads)[:, leads], 1e-4) @ self._z[leads]
+    @property
+    def probabilities(self) -> np.ndarray:
+        return self.sampled
 
-    def score(self, leads: list[int]) -> float:
-        return self._score(self.coefficients(leads) @ self._z[leads], len(leads))
+    @property
+    def log_bayes_factors(self) -> np.ndarray:
+        alone = np.log(_UNSAMPLED) + super().log_bayes_factors - self.log_bayes_factor
+        with np.errstate(divide="ignore"):
+            shares = np.log((1 - _UNSAMPLED) * len(self.z) * self.sampled / self.sampled.sum())
+        return np.asarray(self.log_bayes_factor + np.logaddexp(shares, alone))
 
-    def _score(self, explained: float, count: int) -> float:
-        """About the log posterior of `count` leads that explain this sum of squares."""
-        if self._problem.estimate_variance:
-            freedom = self._problem.freedom
-            explained = -freedom * np.log(max(1 - explained / freedom, 1e-4))
-        return float(explained / 2 - count * (np.log(len(self._z)) + _EFFECT_COST))
 
-    def _best(self, leads: list[int], banned: np.ndarray) -> tuple[int, float]:
-        """The variant that adds the most to `leads`, and their score with it."""
-        columns = self._columns(leads)
-        slopes = np.linalg.pinv(columns[:, leads], 1e-4) @ columns
-        left, free = self._z - self._z[leads] @ slopes, 1 - np.sum(columns * slopes, axis=0)
-        gains = np.where(
-            banned | (free < _LEAST_FREE), -np.inf, left**2 / np.maximum(free, _LEAST_FREE)
-        )
-        best = int(gains.argmax())
-        return best, self._score(
-            self.coefficients(leads) @ self._z[leads] + gains[best], len(leads) + 1
-        )
+class Checked(NamedTuple):
+    holds: Callable[[np.ndarray], float] = lambda _: np.nan
+    """The probability that at least one of these variants is causal."""
+    better: Fit | None = None
+    """None if SuSiE's fit stands."""
 
-    def without(self, leads: list[int], lead: int) -> list[int]:
-        """The best leads that can be reached once `lead` and its close proxies are set aside."""
-        banned = np.abs(self._column(lead)) > _SAME_SIGNAL
-        return self._climb(
-            self._climb([other for other in leads if other != lead], banned), banned & False
-        )
 
-    def _climb(self, leads: list[int], banned: np.ndarray) -> list[int]:
-        """Take the best of all additions, swaps and removals, while one helps."""
-        for _ in range(_MOST_STEPS):
-            fewer = [leads[:i] + leads[i + 1 :] for i in range(len(leads))]
-            moves = [(self.score(rest), rest) for rest in fewer]
-            for rest in fewer + [leads] * (len(leads) < self._problem.effects):
-                best, score = self._best(rest, banned)
-                moves.append((score, [*rest, best]))
-            score, changed = max(moves)
-            if score < self.score(leads) + 0.1:
-                break
-            leads = changed
-        return leads
+def check(
+    problem: Problem,
+    sets: list[tuple[SingleEffect, np.ndarray]],
+    joint: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
+    coverage: float,
+    shortfall: float,
+) -> Checked:
+    """`sets` has each effect with its members, the lead first. `joint` is `LocalModel.joint`."""
+    leads = np.unique([members[0] for _, members in sets])
+    given_leads = _Given(problem, leads)
+    candidates = _candidates(sets, given_leads.gains())
+    if len(candidates) > _MOST_CANDIDATES:
+        return Checked()
+    z, matrix = joint(candidates, leads)
+    start = np.searchsorted(candidates, leads)
+    # A variance that isn't estimated here is already the one that the leads leave.
+    explained = z[start] @ np.linalg.pinv(matrix[np.ix_(start, start)], _COLLINEAR) @ z[start]
+    draw = partial(
+        Posterior.sampled,
+        z,
+        matrix,
+        squares=problem.freedom + explained * (not problem.estimate_variance),
+        freedom=problem.freedom,
+        n_variants=len(problem.z),
+        start=start,
+        most=min(len(leads) + _SPARE_EFFECTS, problem.effects),
+    )
+
+    def holds(members: np.ndarray) -> float:
+        return posterior.holds(np.flatnonzero(np.isin(candidates, members)))
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        return np.bincount(candidates, values, len(problem.z))
+
+    for sweeps in (_CHECK_SWEEPS, _FINAL_SWEEPS):
+        posterior = draw(sweeps=sweeps)
+        if min(holds(members) for _, members in sets) >= coverage - shortfall:
+            return Checked(holds)
+    anchors, effects = posterior.likeliest(), list[SingleEffect]()
+    if len(anchors):
+        anchors = anchors[np.argsort(-np.abs(z[anchors]), stable=True)]
+        left = _Given(problem, candidates[anchors]).each_without_others()
+        for own, shares in zip(left, posterior.signals(np.abs(matrix[anchors])), strict=True):
+            if shares.sum() > coverage:
+                effects.append(SampledEffect(own, 1 - 1 / max(np.max(own**2), 2), spread(shares)))
+    return Checked(holds, Fit(effects, spread(posterior.inclusion), converged=True))
+
+
+def _candidates(sets: list[tuple[SingleEffect, np.ndarray]], gains: np.ndarray) -> np.ndarray:
+    """The sets' members, and the variants that best tag a signal or what the leads leave."""
+    members = np.unique(np.concatenate([members for _, members in sets]))
+    ranks = np.argsort(np.argsort([-gains, *(-(effect.z**2) for effect, _ in sets)], stable=True))
+    others = np.argsort(ranks.min(axis=0), stable=True)
+    return np.union1d(members, others[~np.isin(others, members)][:_NEIGHBOURS])
+
+
+class _Given:
+    """The least-squares fit of a few leads."""
+
+    def __init__(self, problem: Problem, leads: np.ndarray) -> None:
+        z = problem.z
+        self._columns = np.array([problem.times(np.eye(1, len(z), lead)[0]) for lead in leads])
+        self._inverse = np.linalg.pinv(self._columns[:, leads], _COLLINEAR)
+        self._effects = self._inverse @ z[leads]
+        self._left = z - self._effects @ self._columns
+        explained = self._effects @ z[leads] / problem.freedom * problem.estimate_variance
+        self._noise = np.sqrt(max(1 - explained, _COLLINEAR))
+
+    def gains(self) -> np.ndarray:
+        """What each variant would explain beside the leads."""
+        free = 1 - np.sum(self._columns * (self._inverse @ self._columns), axis=0)
+        return np.asarray(self._left**2 / np.maximum(free, _LEAST_FREE))
+
+    def each_without_others(self) -> np.ndarray:
+        """[leads, variants]: the statistics, once the other leads' effects are removed."""
+        return np.asarray((self._left + self._effects[:, None] * self._columns) / self._noise)

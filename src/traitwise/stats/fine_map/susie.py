@@ -4,20 +4,21 @@ Each variant is scaled to unit length and the outcome to unit variance. The prod
 with the outcome are then their score statistics, and those with each other their correlations.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import softmax
+
+from traitwise.kernels.single_effect import best_prior, evidence
 
 MAX_ITERATIONS = 200
 _SETTLED = 1e-3  # the gain in the evidence lower bound at which the fit stops
 # Prior variances, as shares of the outcome's variance. These are susieR's too.
 _FIRST_PRIOR, _LEAST_PRIOR, _LOG_PRIOR_RANGE = 0.2, 1e-9, (-30, 15)
 _LEAST_RESIDUAL_VARIANCE = 1e-4
-_NEGLIGIBLE_CHANGE = 1e-9
+_NEGLIGIBLE_MEAN = 1e-9
 
 
 class Problem(NamedTuple):
@@ -45,7 +46,7 @@ class SingleEffect:
 
     @property
     def log_bayes_factor(self) -> float:
-        return _evidence(self.z**2 / 2, self.shrinkage)
+        return float(evidence(*_summarised(self.z), self.shrinkage / (1 - self.shrinkage)))
 
     @property
     def probabilities(self) -> np.ndarray:
@@ -66,22 +67,14 @@ class Fit:
     inclusion: np.ndarray
     """Each variant's posterior inclusion probability (PIP)."""
     converged: bool
-    bound: float
-    """The evidence lower bound, by which fits are compared."""
 
 
-def susie(problem: Problem, start: Mapping[int, float] | None = None) -> Fit:
-    """Fit the single effects in turn, each to what the others leave, until none changes.
-
-    `start` has coefficients to begin with, by variant.
-    """
+def susie(problem: Problem) -> Fit:
+    """Fit the single effects in turn, each to what the others leave, until none changes."""
     z, times, freedom, count, estimate_variance = problem
     count = min(count, len(z))
     priors, variance, bound = np.full(count, _FIRST_PRIOR * freedom), 1.0, -np.inf
     means, fitted = np.zeros((2, count, len(z)))
-    for i, (variant, coefficient) in enumerate((start or {}).items()):
-        means[i, variant] = coefficient
-        fitted[i] = times(means[i])
     found: dict[int, SingleEffect] = {}
     for _ in range(MAX_ITERATIONS):
         divergence = second_moments = 0.0
@@ -90,19 +83,15 @@ def susie(problem: Problem, start: Mapping[int, float] | None = None) -> Fit:
             if nothing_left and not priors[i]:
                 continue
             left = (z - fitted.sum(axis=0) + fitted[i]) / np.sqrt(variance)
-            prior = _best_prior(left**2 / 2, priors[i] / variance, freedom / variance)
+            prior = _best_prior(left, priors[i] / variance, freedom / variance)
             priors[i], nothing_left = prior * variance, not prior
-            effect = found[i] = SingleEffect(left, prior / (1 + prior))
+            effect = found[i] = SingleEffect(left, min(prior / (1 + prior), 1 - 1e-15))
             mean = effect.probabilities * effect.shrinkage * left
             second = effect.shrinkage * (mean @ left + 1)
             divergence += mean @ left - second / 2 - effect.log_bayes_factor
             second_moments += variance * second
-            # Multiplying only the change keeps rounding from hiding that the fit has settled.
-            change = np.sqrt(variance) * mean - means[i]
-            change[np.abs(change) < _NEGLIGIBLE_CHANGE] = 0
-            if change.any():
-                means[i] += change
-                fitted[i] += times(change)
+            means[i] = np.sqrt(variance) * mean * (np.abs(mean) > _NEGLIGIBLE_MEAN)
+            fitted[i] = times(means[i]) if prior else 0
         explained = means.sum(axis=0) @ (2 * z - fitted.sum(axis=0)) + np.vdot(means, fitted)
         squares, n = freedom - explained + second_moments, freedom + 1
         previous, bound = bound, -(n * np.log(variance) + squares / variance) / 2 - divergence
@@ -112,27 +101,19 @@ def susie(problem: Problem, start: Mapping[int, float] | None = None) -> Fit:
             variance = max(squares / n, _LEAST_RESIDUAL_VARIANCE)
     kept = [found[i] for i in np.flatnonzero(priors > _LEAST_PRIOR * freedom).tolist()]
     excluded = np.prod([np.ones(len(z)), *(1 - effect.probabilities for effect in kept)], axis=0)
-    return Fit(kept, 1 - excluded, bool(converged), float(bound))
+    return Fit(kept, 1 - excluded, bool(converged))
 
 
-def _evidence(half_squares: np.ndarray, shrinkage: float) -> float:
-    """The log of the variants' mean Bayes factor."""
-    top = half_squares.max()
-    mean = np.exp(shrinkage * (half_squares - top)).sum() / len(half_squares)
-    return float(shrinkage * top + np.log(mean) + np.log1p(-shrinkage) / 2)
+def _summarised(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    half_squares = z**2 / 2
+    mean = half_squares.sum() / len(z)
+    variance = half_squares @ half_squares / len(z) - mean**2
+    return half_squares, np.array([half_squares.max(), mean, variance])
 
 
-def _best_prior(half_squares: np.ndarray, current: float, unit: float) -> float:
+def _best_prior(z: np.ndarray, current: float, unit: float) -> float:
     """The prior variance with the most evidence, in sampling variances; zero if none has any."""
-
-    def evidence(prior: float) -> float:
-        return _evidence(half_squares, min(prior / (1 + prior), 1 - 1e-15))
-
-    search = minimize_scalar(
-        lambda log: -evidence(unit * np.exp(log)),
-        bounds=_LOG_PRIOR_RANGE,
-        method="bounded",
-        options={"xatol": 1e-4},
-    )
-    best = max(current, unit * np.exp(search.x), key=evidence)
-    return float(best) if evidence(best) > 0 else 0.0
+    given = _summarised(z)
+    tried = current, best_prior(*given, *np.log(unit) + _LOG_PRIOR_RANGE)
+    most, best = max((evidence(*given, prior), prior) for prior in tried)
+    return float(best) if most > 0 else 0.0

@@ -10,7 +10,7 @@ from traitwise.findings import Exhibit, Findings
 from traitwise.io.fine_mapping import FineMappingFolder
 from traitwise.io.output import write_tsv
 from traitwise.report.locus_figures import locus_plot
-from traitwise.stats.fine_map.colocalise import COLUMNS, Priors
+from traitwise.stats.fine_map.colocalise import COLUMNS, USUAL_P12, Priors
 from traitwise.steps.fine_map.pairs import PAIR_COLUMNS, Comparison, Source
 from traitwise.steps.fine_map.summary import MOST_FIGURES, counted, lead_name
 from traitwise.steps.report.notebook import Notebook
@@ -29,6 +29,7 @@ _SHOWN = {
     "marker_id_2": "Lead",
     "chromosome": "chromosome",
     "pp_h4": "One variant (H4)",
+    "h4_strict": "H4, strict",
     "pp_h3": "Two variants (H3)",
     "same_direction": "same_direction",
     "shared_1": "First shared",
@@ -63,13 +64,14 @@ def colocalise(
     pairs = pairs.sort_values(["doubt", "pp_h4"], ascending=[True, False])
     found = _describe(settings, pairs, sources)
     found.warnings += [warning for comparison in comparisons for warning in comparison.warnings]
-    rounded = pairs.round(dict.fromkeys(("pp_h3", "pp_h4", "shared_1", "shared_2"), 3))
+    chances = "pp_h3", "pp_h4", "h4_strict", "shared_1", "shared_2"
+    rounded = pairs.round(dict.fromkeys(chances, 3))
     agree = pairs["same_direction"].map({True: "yes", False: "no"}).where(pairs["pp_h4"] > 0.5)
     write_tsv(rounded.assign(same_direction=agree)[list(_SHOWN)].rename(columns=_SHOWN), shown)
     caption = (
-        "The probabilities that two signals have one causal variant or two. Shared is the part of "
-        "a signal's probability that lies on variants which both sides tested. Every column is in "
-        "colocalisation.tsv."
+        "The probabilities that two signals have one causal variant or two. Strict is with a tenth "
+        "of the prior for sharing. Shared is the part of a signal's probability that lies on "
+        "variants which both sides tested. Every column is in colocalisation.tsv."
     )
     found.tables += [Exhibit("Pairs of signals", shown, caption)] if len(pairs) else []
     notebook, genes = Notebook(figures, pdf), References.load(references).genes
@@ -134,10 +136,17 @@ def _describe(settings: ColocaliseAnalysis, pairs: pd.DataFrame, sources: list[S
             "No pair of signals has most of its variants in both runs. If their genome builds "
             "differ, set match_by: rsid. If A/T and C/G variants were lost, see `strand`."
         )
+    used = sorted(set(pairs["p12"].dropna())) or [settings.p12 or USUAL_P12]
+    p12 = " to ".join(f"{value:g}" for value in sorted({used[0], used[-1]})).replace("e-0", "e-")
+    lowered = settings.p12 is None and used[0] < USUAL_P12
+    found.facts["Prior for sharing (p12)"] = p12 + ", estimated from the pairs" * lowered
+    if frail := int((_colocalised(pairs)["h4_strict"] <= _CONVINCING).sum()):
+        found.facts["Colocalised, but not with a tenth of that prior"] = f"{frail:,}"
     found.methods = (
         "Fine-mapped signals in overlapping loci were tested for colocalisation from their Bayes "
         f"factors (Wallace 2021), with priors p1 = {settings.p1:g}, p2 = {settings.p2:g} and "
-        f"p12 = {settings.p12:g}. A pair colocalised if the probability of one shared variant "
-        f"exceeded {_CONVINCING}, and most of each signal lay on variants tested in both."
+        f"p12 = {p12}{', estimated from all the pairs by empirical Bayes' * lowered}. A pair "
+        f"colocalised if the probability of one shared variant exceeded {_CONVINCING}, and most of "
+        "each signal lay on variants tested in both."
     ).replace("e-0", "e-")
     return found

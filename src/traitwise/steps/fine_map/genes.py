@@ -1,5 +1,6 @@
 """Fine-map one job's share of an eQTL analysis's eGenes."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +17,7 @@ from traitwise.steps.eqtl.prepare import Prepared
 from traitwise.steps.fine_map.parts import Mapper, portion
 from traitwise.steps.progress import progress
 
+_GENES_PER_READ = 50
 _PAIR_COLUMNS = {
     "slope": "beta",
     "slope_se": "standard_error",
@@ -47,17 +49,26 @@ def map_genes(
     with atomic(mapped) as folder:
         folder.mkdir()
         mapper = Mapper(genotypes, study.donors, settings, folder, 1)
-        for number, gene in progress(own.iterrows(), len(own), "Genes"):
+        for number, gene, scanned in progress(_with_pairs(own, pairs), len(own), "Genes"):
             rows = study.variant_rows[gene["first"] : gene["stop"]]
-            table = pd.read_parquet(
-                pairs / pairs_name(gene["chromosome"]),
-                columns=list(_PAIR_COLUMNS),
-                filters=[("phenotype_id", "==", gene["phenotype_id"])],
-                use_threads=False,
-            )
-            scanned = table.rename(columns=_PAIR_COLUMNS).set_axis(rows)
-            variants = genotypes.variants(rows, list(VARIANT_COLUMNS)).join(scanned)
+            variants = genotypes.variants(rows, list(VARIANT_COLUMNS)).join(scanned.set_axis(rows))
             mapper.run(number, gene, variants, _model(study, prepared, gene))
+
+
+def _with_pairs(genes: pd.DataFrame, pairs: Path) -> Iterator[tuple[int, pd.Series, pd.DataFrame]]:
+    """A read goes through much of a chromosome's file, so many genes share one."""
+    for chromosome, own in genes.groupby("chromosome", sort=False):
+        for start in range(0, len(own), _GENES_PER_READ):
+            batch = own.iloc[start : start + _GENES_PER_READ]
+            table = pd.read_parquet(
+                pairs / pairs_name(str(chromosome)),
+                columns=["phenotype_id", *_PAIR_COLUMNS],
+                filters=[("phenotype_id", "in", batch["phenotype_id"].tolist())],
+                use_threads=False,
+            ).rename(columns=_PAIR_COLUMNS)
+            names = table.pop("phenotype_id")
+            for number, gene in batch.iterrows():
+                yield number, gene, table[names == gene["phenotype_id"]]
 
 
 def _model(study: Prepared, folder: Path, gene: pd.Series) -> LocalModel:

@@ -11,9 +11,8 @@ import pandas as pd
 from traitwise.errors import InputError
 from traitwise.io.fine_mapping import FineMappingFolder
 from traitwise.io.sumstats.alleles import Matches, match_alleles
-from traitwise.stats.fine_map.colocalise import Priors, Side, colocalise
+from traitwise.stats.fine_map.colocalise import LEAST_SHARED, Priors, Side, colocalise, settled
 
-_LEAST_SHARED = 0.5
 _LEAD = ("trait", "credible_set", "marker_id", "base_pair_location")
 PAIR_COLUMNS = ["chromosome", *(f"{n}_{side}" for side in "12" for n in ("analysis", *_LEAD))]
 
@@ -88,7 +87,7 @@ class Comparison:
         # One locus can look wrong by chance. Most of them do only if the two runs don't fit.
         if 2 * len(refusals) > tried:
             raise refusals[0]
-        return rows
+        return settled(rows, self.priors)
 
     def match(self, first: pd.DataFrame, second: pd.DataFrame) -> Matches:
         same = self.first is self.second or (self.first.same_strand and self.second.same_strand)
@@ -130,5 +129,5 @@ class Comparison:
             return row | {"note": "no_shared_variants"}
         best = first.iloc[row.pop("best")]
         row |= {f"best_{name}": best[name] for name in ("marker_id", "base_pair_location")}
-        little = min(row["shared_1"], row["shared_2"]) < _LEAST_SHARED
+        little = min(row["shared_1"], row["shared_2"]) < LEAST_SHARED
         return row | {"note": "little_shared" if little else None}

@@ -9,11 +9,12 @@ import pandas as pd
 from traitwise.config.fine_map import FineMapAnalysis
 from traitwise.io.genotypes import Genotypes
 from traitwise.io.output import save_state
+from traitwise.kernels.blocks import Block
 from traitwise.kernels.region import Region
 from traitwise.stats.fine_map.locus import MappedLocus, Settings, map_locus
 from traitwise.stats.fine_map.models import LocalModel, Scanned
 
-_BLOCK_BYTES = 48 << 20
+_BLOCK_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,10 @@ class Mapper:
         people, classes = self.samples[model.people], model.coding != "additive"
         rows = variants.index.to_numpy()
         parts = self.genotypes.block_rows(rows, len(people), classes, block_bytes=_BLOCK_BYTES)
-        blocks = (self.genotypes.read(part, people, classes).recode(model.coding) for part in parts)
         settings = Settings(**self.settings.model_dump(include={f.name for f in fields(Settings)}))
-        with Region(blocks, self.folder, self.threads) as region:
+
+        def read(part: np.ndarray) -> Block:
+            return self.genotypes.read(part, people, classes).recode(model.coding)
+
+        with Region(parts, self.folder, self.threads, read=read) as region:
             return map_locus(region, model, settings, scanned)

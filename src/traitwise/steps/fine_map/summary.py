@@ -21,6 +21,7 @@ MOST_FIGURES = 12
 _SHOWN = [
     *("trait", "credible_set", "chromosome", "base_pair_location", "marker_id", "effect_allele"),
     *("pip", "size", "purity", "neg_log_10_p_value", "conditional_beta", "conditional_p_value"),
+    "note",
 ]
 _WARNINGS = {
     "too_large": "had more than {0.max_variants:,} variants, and were not fine-mapped. Raise "
@@ -50,7 +51,8 @@ def summarise(
     caption = (
         "A row per credible set, with its lead. PIP is the lead's probability of being causal, and "
         "purity the least |r| in the set. p is the scan's. The conditional effect and p allow for "
-        "the other leads of the locus."
+        "the other leads of the locus. At a refined locus SuSiE was overconfident, and the sets "
+        "are those of the sampled posterior."
     )
     found.tables += [Exhibit("Signals", signals, caption)] if len(sets) else []
 
@@ -109,12 +111,15 @@ def _describe(
         else f"Clumps were extended to {settings.window_kb:,g} kb around their leads, merged where "
         "they overlapped, and"
     )
-    restart = "It was restarted where a stepwise search found leads that fitted clearly better. "
+    checked = (
+        " Each set was checked by Gibbs sampling of the joint posterior of the causal variants. "
+        "Where one was overconfident, the locus's sets and inclusion probabilities were taken from "
+        "that posterior, and the limit on |r| applied to each set's likeliest members."
+    )
     found.methods = (
         f"{where} fine-mapped with SuSiE (Wang et al. 2020), using up to {settings.max_signals} "
         f"effects and the LD of the people and covariates of the scan ({settings.scan}). "
-        f"{restart * settings.refine}"
         f"Credible sets had {100 * settings.coverage:g}% coverage and |r| of at least "
-        f"{settings.min_purity:g} between members."
+        f"{settings.min_purity:g} between members.{checked * settings.refine}"
     )
     return found

@@ -19,7 +19,7 @@ from traitwise.steps.fine_map.parts import Record
 _LOCUS_COLUMNS = ("locus", "chromosome", "start", "end", "n", "n_variants", "n_sets", "note")
 _SET_COLUMNS = (
     *("locus", "credible_set", *VARIANT_COLUMNS, "effect_allele_frequency", "pip", "size"),
-    *("coverage", "purity", "log_bayes_factor"),
+    *("coverage", "checked_coverage", "purity", "log_bayes_factor"),
     *(
         prefix + name
         for prefix in ("", "conditional_")
