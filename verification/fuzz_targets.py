@@ -16,7 +16,7 @@ from traitwise.io.expression.matrix import ExpressionFile
 from traitwise.io.genotypes import Genotypes, build_index, survey
 from traitwise.io.loci import read_known_loci, read_ld_blocks
 from traitwise.io.omics_effects import read_omics_effects
-from traitwise.io.sample_tables import count_values, read_id_list, read_sample_table
+from traitwise.io.sample_tables import SampleTable, read_id_list, read_sample_table
 from traitwise.io.sumstats import harmonise, read_sumstats
 from traitwise.io.variant_sets import members_of_list, members_of_regions
 from traitwise.simulate import writers
@@ -56,7 +56,7 @@ class Target(NamedTuple):
 
 
 def _traits(path: Path) -> object:
-    return read_sample_table(path, SAMPLES), count_values(path, SAMPLES)
+    return read_sample_table(path, SAMPLES), SampleTable(path).count_values(SAMPLES, None, None)
 
 
 def _sumstats(path: Path) -> object:

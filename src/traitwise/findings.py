@@ -1,7 +1,9 @@
 """What a step tells the report. It never holds participant IDs."""
 
+import base64
 import json
 import os
+from array import array
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -64,6 +66,15 @@ def warning_places(sections: Iterable[tuple[Place, Iterable[str]]]) -> dict[str,
         for warning in dict.fromkeys(warnings):
             places.setdefault(warning, []).append(place)
     return places
+
+
+def packed(values: Iterable[float]) -> str:
+    """Numbers to draw, as text that is far shorter and quicker to parse than a JSON list."""
+    return base64.b64encode(array("f", values)).decode()
+
+
+def unpacked(text: str) -> list[float]:
+    return array("f", base64.b64decode(text)).tolist()
 
 
 def _to_json(value: Any, folder: Path) -> Any:

@@ -8,6 +8,8 @@ DESIGN_COLUMNS = 1_000
 TABLE_COLUMNS = 1_000_000
 LINE_BYTES = 64 << 20
 CONFIG_BYTES = 4 << 20
+FAMILY_AXES_SAMPLES = 50_000
+"""Up to this size, a mixed model of people who are all related calibrates each variant."""
 
 
 def require(count: int, limit: int, what: str, source: object, remedy: str = "") -> None:

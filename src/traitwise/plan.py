@@ -18,6 +18,7 @@ from traitwise.config.mixed import MixedAnalysis
 from traitwise.config.study import StudyConfig
 from traitwise.io.fingerprints import status
 from traitwise.io.output import write_text
+from traitwise.limits import FAMILY_AXES_SAMPLES
 from traitwise.names import safe_name, table_stem
 
 if TYPE_CHECKING:
@@ -163,6 +164,13 @@ class Plan:
         # A pass serves sixteen models. Its work per variant is like that of 8,000 more people.
         one_pass = 5e-10 * (self.n_samples + 8000) * min(self.structure_set.n_variants, most)
         return one_pass * (20 + 15 * analysis.count_outcomes())
+
+    def family_axes_mb(self, analysis: Analysis) -> float:
+        """What an analysis's fits take beyond their residuals, if everyone may be related."""
+        if not isinstance(analysis, MixedAnalysis) or not analysis.mixed_model:
+            return 0
+        likely = self.config.qc.max_kinship is None and self.n_samples <= FAMILY_AXES_SAMPLES
+        return likely * 1e-3 * self.n_samples * (analysis.count_outcomes() + 5)
 
     def _fit_jobs(self, analysis: Analysis) -> int:
         """Outcomes share their passes over the genotypes, so they are split only into long jobs."""

@@ -9,6 +9,7 @@ import pytest
 from tests.ls_impute import twin
 from tests.support import assert_close, debian_file, run_peer, run_study
 from traitwise.checks.run import check_study
+from traitwise.config.genotypes import GenotypeFiles
 from traitwise.config.load import parse_config
 from traitwise.errors import InputError
 from traitwise.findings import Findings
@@ -45,7 +46,7 @@ class Study:
         check_study(self.config).raise_problems()
         self.settings, self.folder = self.config.analyses["a"], folder
         self.sources = Plan(self.config).sources("a")
-        self.index = build_index(self.config.genotypes.file_set(), folder / "index")
+        self.index = build_index(self.config.genotypes.part(GenotypeFiles), folder / "index")
         source = Genotypes(self.index)
         write_tsv(source.samples.assign(reason=""), self.sources.samples)
         called, total, _ = source.read(np.arange(source.n_variants)).moments()

@@ -122,7 +122,10 @@ def assert_same_table(now, then):
     for name, old in then.items():
         missing = old.isna().to_numpy()
         assert np.array_equal(now[name].isna(), missing), name
-        if old.dtype.kind != "f":
+        if name == "iterations":
+            # The release's own solver stops a step sooner or later on another processor.
+            assert_close(now[name], old, atol=2)
+        elif old.dtype.kind != "f":
             assert now[name][~missing].tolist() == old[~missing].tolist(), name
         elif not missing.all():
             # Tables have six digits or more; single precision enters PCA and the imputation.

@@ -14,19 +14,20 @@ from tests.support import assert_close
 from traitwise.config.base import Clumping
 from traitwise.config.genotypes import GenotypesConfig
 from traitwise.config.structure import VariantFilters
-from traitwise.io.genotypes import build_index
-from traitwise.io.output import read_tsv, save_state, write_tsv
+from traitwise.io.genotypes import Genotypes, build_index
+from traitwise.io.output import cache_model, read_tsv, write_tsv
 from traitwise.io.results import LEADING_COLUMNS, p_value_text, read_results
 from traitwise.kernels.blocks import as_block
 from traitwise.report.manhattan import Track, manhattan
+from traitwise.seeds import generator
 from traitwise.simulate import writers
 from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.stats.clump import clump
 from traitwise.stats.guards.sex import within_sex
 from traitwise.stats.int_tests import TESTS, IntModel
-from traitwise.stats.ld import lead_correlations
+from traitwise.stats.ld import Adjustment, lead_correlations
 from traitwise.stats.permutation import NullSummary
-from traitwise.stats.scan import ScanModel
+from traitwise.steps.ld import region_ld
 from traitwise.steps.loci import find_loci
 from traitwise.steps.partition import share
 from traitwise.steps.scan import scan_chunk
@@ -52,8 +53,8 @@ def scan(folder, cohort, trait, *, kind="bed", chunks=1, threads=1, permutations
     filter_variants(
         **files, statistics=[], filters=NO_FILTERS, table=folder / "qc.tsv.gz", findings=findings
     )
-    save_state(IntModel({"y": trait}, cohort.samples[["sex"]].to_numpy(float)), folder / "model")
-    parts = [(folder / f"{i}.arrow", folder / f"{i}.state") for i in range(chunks)]
+    cache_model(IntModel({"y": trait}, cohort.samples[["sex"]].to_numpy(float)), folder / "model")
+    parts = [(folder / f"{i}.columns", folder / f"{i}.state") for i in range(chunks)]
     for chunk, (results, summary) in enumerate(parts):
         scan_chunk(
             **files,
@@ -130,7 +131,7 @@ def test_null_rates_equal_scans_of_permuted_genotypes(tmp_path, study):
     stem = scan(tmp_path, cohort, trait, chunks=2, permutations=100)
     genotypes, sex = cohort.dense().T, cohort.samples["sex"]
     on_x = (cohort.variants["chromosome"] == "X").to_numpy()
-    orders = [ScanModel().permutation("1", 7, r, 500) for r in range(100)]
+    orders = [generator(7, "permutation", r).permutation(500) for r in range(100)]
     permuted = (
         np.where(on_x, genotypes[within_sex(o, sex.to_numpy())], genotypes[o]) for o in orders
     )
@@ -161,12 +162,11 @@ def test_an_extreme_p_value_survives_to_the_plot(tmp_path):
     table = read_results(f"{stem}.oint.tsv.gz")
     columns = table[["chromosome", "base_pair_location", "neg_log_10_p_value"]]
     axes = manhattan(Track("y", *(columns[name].to_numpy() for name in columns))).axes[0]
-    top = max(np.max(line.get_ydata(), initial=0) for line in axes.lines)
+    top = max(np.max(series.y, initial=0) for series in axes.series)
     # The axis is logarithmic up there: read the point's value off the two highest ticks.
-    labels = np.log([float(label.get_text()) for label in axes.get_yticklabels()[-2:]])
-    assert_close(
-        np.exp(np.polyval(np.polyfit(axes.get_yticks()[-2:], labels, 1), top)), expected, rtol=1e-7
-    )
+    places, labels, _ = axes.yaxis.ticks()
+    logs = np.log([float(label) for label in labels[-2:]])
+    assert_close(np.exp(np.polyval(np.polyfit(places[-2:], logs, 1), top)), expected, rtol=1e-7)
     assert axes.get_ylim()[1] > top
 
 
@@ -176,15 +176,17 @@ def test_p_value_text():
     assert p_value_text(log_p).to_pylist() == written
 
 
-def test_ld_is_that_of_the_residuals_in_the_people_called_in_both(study):
+def test_adjusted_ld_is_that_of_the_residuals(study):
+    columns = np.nan_to_num(study[0].dense(np.arange(5))).T
+    covariate = columns[:, 4] + np.random.default_rng(1).normal(size=len(columns))
+    gram = Adjustment(np.ones(len(columns), bool), covariate[:, None]).gram([columns.T[:4]])
+    inverses = [np.linalg.inv(np.cov([columns[:, 0], g, covariate])) for g in columns.T[1:4]]
+    partial = [-p[0, 1] / np.sqrt(p[0, 0] * p[1, 1]) for p in inverses]
+    assert_close(gram[0, 1:] / np.sqrt(gram[0, 0] * np.diag(gram)[1:]), partial, atol=1e-12)
+
+
+def test_a_lead_without_variation_is_in_ld_with_nothing(study):
     dense = study[0].dense(np.arange(5))
-    covariate = np.nan_to_num(dense[4]) + np.random.default_rng(1).normal(size=dense.shape[1])
-    found = lead_correlations(as_block(dense[:1]), [as_block(dense[1:4])], covariate[:, None])
-    inverses = [
-        np.linalg.inv(pd.DataFrame([dense[0], row, covariate]).T.dropna().cov())
-        for row in dense[1:4]
-    ]
-    assert_close(found, [-p[0, 1] / np.sqrt(p[0, 0] * p[1, 1]) for p in inverses], atol=1e-12)
     for blank in (np.nan, 1.0):
         assert not lead_correlations(as_block(dense[:1] * 0 + blank), [as_block(dense)]).any()
 
@@ -233,3 +235,23 @@ def test_a_null_is_counted_at_a_level_chosen_after_the_scan():
     for level in (0.05, 0.03, 2e-4, 0):
         assert null.count(level) == np.sum(p <= level)
     assert_close(null.count(0.3), np.sum(p <= 0.3), rtol=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["bed", "bgen"])
+def test_a_region_s_ld_is_that_of_the_people_called_at_both_variants(tmp_path, kind, monkeypatch):
+    monkeypatch.setattr("traitwise.steps.ld._READ_BYTES", 2000)
+    cohort = simulate_genotypes(701, 40, ld=0.8, missing=0.1)
+    build_index(GenotypesConfig(path=WRITERS[kind](tmp_path / f"g.{kind}", cohort)), tmp_path / "i")
+    genotypes, rows = Genotypes(tmp_path / "i"), np.arange(40)
+    for people in (np.arange(1, 700, 2), np.arange(701), np.arange(5)):
+        expected = pd.DataFrame(genotypes.read(rows, people).dense().T).corr()[7].fillna(0)
+        assert_close(region_ld(genotypes, people, 7, rows), expected, atol=1e-6)
+
+
+def test_the_ld_of_dosages_is_among_the_people_called_in_both():
+    rng = np.random.default_rng(3)
+    values = np.clip(rng.binomial(2, 0.3, 200) + rng.normal(0, 0.4, (6, 200)), 0, 2)
+    values[rng.random(values.shape) < 0.1] = np.nan
+    values[4], values[5, 2:] = 0.7, np.nan
+    found = lead_correlations(as_block(values[:1]), [as_block(values[:2]), as_block(values[2:])])
+    assert_close(found, [*pd.DataFrame(values[:4].T).corr()[0], 0, 0], atol=1e-12)

@@ -8,14 +8,13 @@ from traitwise.config.base import Analysis
 from traitwise.config.binary import BinaryAnalysis, CaseControlAnalysis
 from traitwise.errors import InputError
 from traitwise.io.case_control import Status, read_statuses
-from traitwise.stats.binary.null import fit_null, require_enough
 
 # Beyond this many multiplications per step of all the fits, separation is left to the run.
 _FIT_BUDGET = 2e9
 
 
 def check(context: CheckContext, name: str, analysis: BinaryAnalysis) -> None:
-    for trait in filter(context.is_imputed, analysis.traits):
+    for trait in filter(context.config.is_imputed, analysis.traits):
         context.problem(
             f"analyses.{name}: {trait!r} is imputed as a quantity. Test it with `method: int`."
         )
@@ -26,7 +25,7 @@ def binary_statuses(context: CheckContext, analysis: Analysis) -> dict[str, Stat
     section = analysis.phenotypes or context.config.phenotypes
     if not isinstance(analysis, CaseControlAnalysis) or section is None:
         return {}
-    measured = [trait for trait in analysis.trait_names() if not context.is_imputed(trait)]
+    measured = [trait for trait in analysis.trait_names() if not context.config.is_imputed(trait)]
     survey = context.report.survey
     return read_statuses(section, survey.samples if survey else None, measured, analysis)
 
@@ -35,6 +34,8 @@ def check_status(
     context: CheckContext, analysis: Analysis, status: Status, design: pd.DataFrame
 ) -> None:
     """`design` holds the covariates, as numbers, of the samples who have them all."""
+    from traitwise.stats.binary.null import fit_null, require_enough  # SciPy is slow to load
+
     trait, values = str(status.values.name), status.values[design.index].to_numpy()
     context.fact(f"Coding of {trait}", status.describe(values))
     require_enough(trait, values)

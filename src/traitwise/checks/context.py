@@ -115,14 +115,10 @@ class CheckContext:
             return pd.DataFrame(found)
         return pd.DataFrame(found, index=self.survey.samples.index).loc[self.samples.index]
 
-    def is_imputed(self, trait: str) -> bool:
-        """Whether the trait is made by an `ls_impute` analysis, and so is in no file yet."""
-        return self.config.is_imputed(trait)
-
     def traits(self, analysis: Analysis, names: Sequence[str] | None = None) -> pd.DataFrame:
         """The analysis's measured traits, or other columns of its phenotype table."""
         wanted = analysis.trait_names() if names is None else names
-        measured = [name for name in wanted if not self.is_imputed(name)]
+        measured = [name for name in wanted if not self.config.is_imputed(name)]
         section = analysis.phenotypes or self.config.phenotypes
         if not measured:
             return pd.DataFrame(index=self.samples.index)

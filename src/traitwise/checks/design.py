@@ -8,6 +8,7 @@ from traitwise.checks.binary import binary_statuses, check_status
 from traitwise.checks.context import CheckContext
 from traitwise.config.base import Analysis
 from traitwise.errors import InputError
+from traitwise.io.sample_tables import with_indicators
 from traitwise.io.tables import examples
 from traitwise.stats.linear import covariate_basis
 
@@ -21,21 +22,23 @@ def check_design(context: CheckContext, name: str, analysis: Analysis) -> None:
     covariates = None
     with context.collecting():
         covariates = _checked_covariates(context, name, analysis)
+    complete = None if covariates is None else covariates.notna().all(axis=1).to_numpy()
     statuses = {}
     with context.collecting():
         statuses = binary_statuses(context, analysis)
     for trait in dict.fromkeys(analysis.trait_names()):
-        if context.is_imputed(trait):
+        if context.config.is_imputed(trait):
             context.fact(trait, "imputed in this run")
             continue
         with context.collecting():
             if isinstance(status := statuses.get(trait), InputError):
                 raise status
             values = status.values if status else _checked_trait(context, analysis, trait)
-            if covariates is not None:
-                _check_sample_size(context, name, analysis, values[covariates.index], covariates)
+            if covariates is not None and complete is not None:
+                values = values.reindex(covariates.index)
+                _check_sample_size(context, name, analysis, values, covariates, complete)
                 if status:
-                    check_status(context, analysis, status, _indicators(covariates.dropna()))
+                    check_status(context, analysis, status, with_indicators(covariates.dropna()))
 
 
 def _checked_covariates(
@@ -65,7 +68,7 @@ def _checked_covariates(
         _warn_of_codes(context, column)
         _warn_of_spellings(context, column)
     if len(covariates.columns) and len(covariates) * width**2 < _RANK_BUDGET:
-        _warn_of_redundancy(context, covariates.dropna())
+        _warn_of_redundancy(context, with_indicators(covariates.dropna()))
     return covariates
 
 
@@ -78,22 +81,10 @@ def _label(column: pd.Series) -> str:
     return f"{column.name}{levels}"
 
 
-def _indicators(covariates: pd.DataFrame) -> pd.DataFrame:
-    """Numbers only: each category in use but a column's first is an indicator."""
-    if covariates.columns.empty:
-        return covariates
-    used = covariates.apply(lambda c: c.cat.remove_unused_categories() if _is_categorical(c) else c)
-    return pd.get_dummies(used, prefix_sep="=", drop_first=True, dtype=float)
-
-
-def _warn_of_redundancy(context: CheckContext, covariates: pd.DataFrame) -> None:
-    if len(covariates) < 2:
+def _warn_of_redundancy(context: CheckContext, design: pd.DataFrame) -> None:
+    if design.shape[1] >= len(design):
         return
-    design = _indicators(covariates)
-    dropped = [str(n) for n, c in covariates.items() if _is_categorical(c) and c.nunique() < 2]
-    if 0 < design.shape[1] < len(design):
-        dropped += covariate_basis(design.to_numpy(), list(design.columns)).dropped
-    if dropped:
+    if dropped := covariate_basis(design.to_numpy(), list(design.columns)).dropped:
         context.warn(
             f"Covariate {examples(dropped, 10)} is constant or follows from the others, "
             "and is left out of the fit."
@@ -104,9 +95,10 @@ def _warn_of_codes(context: CheckContext, column: pd.Series) -> None:
     """UK Biobank's -1 and -3 mean no answer, but other small negative values are answers."""
     if _is_categorical(column):
         return
-    negative = column[column < 0].unique()
-    rest = column[column >= 0]
-    if 0 < len(negative) <= 3 and rest.nunique() > 3 and np.isin(negative, (-1, -3, -7, -10)).all():
+    values = column.to_numpy(float)
+    negative = np.unique(values[values < 0])
+    coded = 0 < len(negative) <= 3 and np.isin(negative, (-1, -3, -7, -10)).all()
+    if coded and len(np.unique(values[values >= 0])) > 3:
         codes = ", ".join(f"{code:g}" for code in sorted(negative, reverse=True))
         context.warn(
             f"'{column.name}' has no negative values but {codes}, which are used as numbers. "
@@ -135,9 +127,9 @@ def _checked_trait(context: CheckContext, analysis: Analysis, trait: str) -> pd.
             f"{examples(values.cat.categories)}. Recode it, or use `method: binary` for cases "
             "and controls."
         )
-    counts = values.value_counts()
+    distinct, counts = np.unique(values.dropna().to_numpy(float), return_counts=True)
     if len(counts) < 2:
-        cause = f"every value is {counts.index[0]:g}" if len(counts) else "there is no value"
+        cause = f"every value is {distinct[0]:g}" if len(counts) else "there is no value"
         raise InputError(f"{where}: among the samples in use, {cause}. Leave the trait out.")
     _warn_of_codes(context, values)
     # The chance that two people tie; a half for a balanced binary trait.
@@ -145,8 +137,9 @@ def _checked_trait(context: CheckContext, analysis: Analysis, trait: str) -> pd.
     if analysis.ranks_traits() and (len(counts) == 2 or (tied > 0.2 and counts.sum() > 20)):
         cause = "only two values" if len(counts) == 2 else "mostly ties"
         context.warn(
-            f"Trait '{trait}' has {cause} ({counts.iloc[0] / counts.sum():.0%} are "
-            f"{counts.index[0]:g}). The inverse normal transformation (INT) doesn't suit it."
+            f"Trait '{trait}' has {cause} ({counts.max() / counts.sum():.0%} are "
+            f"{distinct[counts.argmax()]:g}). "
+            "The inverse normal transformation (INT) doesn't suit it."
             + " Test cases against controls with `method: binary`."
             * (len(counts) == 2)
         )
@@ -159,16 +152,22 @@ def _check_sample_size(
     analysis: Analysis,
     values: pd.Series,
     covariates: pd.DataFrame,
+    complete: np.ndarray,
 ) -> None:
-    seen = values.notna()
-    usable = seen & covariates.notna().all(axis=1)
+    """`complete` marks the samples that have every covariate."""
+    seen = values.notna().to_numpy()
+    usable = seen & complete
     lost = int(seen.sum() - usable.sum())
     more = f"; {lost:,} more lack a covariate" if lost else ""
     context.fact(str(values.name), f"{usable.sum():,} samples{more}")
-    gaps = covariates[seen].isna().sum()
-    worst = f" Covariate '{gaps.idxmax()}' is missing for {gaps.max():,}." if lost else ""
-    widths = (c.nunique() - 1 if _is_categorical(c) else 1 for _, c in covariates[usable].items())
-    width = 1 + sum(max(count, 0) for count in widths) + context.pcs(analysis)
+    worst = ""
+    if lost:
+        gaps = covariates[seen & ~complete].isna().sum()
+        worst = f" Covariate '{gaps.idxmax()}' is missing for {gaps.max():,}."
+    width = 1 + context.pcs(analysis)
+    for column, kind in covariates.dtypes.items():
+        categorical = isinstance(kind, pd.CategoricalDtype)
+        width += max(covariates[column][usable].nunique() - 1, 0) if categorical else 1
     if usable.sum() < width + 2:
         raise InputError(
             f"analyses.{name}: {usable.sum():,} samples have '{values.name}' and every covariate, "

@@ -1,12 +1,10 @@
 """Early checks of an `ls_impute` analysis."""
 
-import pandas as pd
-
 from traitwise.checks.context import CheckContext
-from traitwise.config.ls_impute import LsImputeAnalysis, Omics, Score
+from traitwise.config.ls_impute import LsImputeAnalysis, Omics
 from traitwise.errors import InputError
 from traitwise.io.omics_effects import read_omics_effects, shared_columns
-from traitwise.io.sample_tables import SampleTable
+from traitwise.io.sample_tables import SampleTable, require_numbers
 from traitwise.io.sumstats import ColumnMapping
 from traitwise.stats.ls_impute import sampling
 from traitwise.stats.ls_impute.covariance import require_factorable
@@ -16,10 +14,10 @@ from traitwise.stats.ls_impute.impute import require_more_columns
 def check(context: CheckContext, name: str, analysis: LsImputeAnalysis) -> None:
     if analysis.sumstats and (mapping := context.sumstats(analysis.sumstats)):
         _check_fields(context, mapping, analysis)
-    if analysis.evaluate and isinstance(score := analysis.evaluate.score, Score):
+    if analysis.evaluate and (score := analysis.evaluate.score):
         with context.collecting():
-            _require_numbers(
-                context, score, [score.column], "Name the score (evaluate.score.column)"
+            require_numbers(
+                context.table(score, [score.column]), score.path, "evaluate.score.column"
             )
     _warn_of_hidden_columns(context, name)
     n_omics = 0
@@ -81,17 +79,9 @@ def _check_omics(context: CheckContext, analysis: LsImputeAnalysis, omics: Omics
             f"{omics.path}: the omics columns include the trait {analysis.evaluate.trait!r} "
             "itself. List the others (omics.columns)."
         )
-    _require_numbers(context, omics, names, "List the measurements (omics.columns)")
+    require_numbers(context.table(omics, names), omics.path, "omics.columns")
     context.fact("Omics columns", len(names))
     return len(names)
-
-
-def _require_numbers(
-    context: CheckContext, table: Omics | Score, names: list[str], remedy: str
-) -> None:
-    for name, kind in context.table(table, names).dtypes.items():
-        if isinstance(kind, pd.CategoricalDtype):
-            raise InputError(f"{table.path}: column {name!r} is text. {remedy}.")
 
 
 def _check_batches(context: CheckContext, analysis: LsImputeAnalysis, n_omics: int) -> None:

@@ -1,11 +1,9 @@
 """Early checks of a `multitrait` analysis."""
 
-import pandas as pd
-
 from traitwise.checks.context import CheckContext
 from traitwise.config.multitrait import MultitraitAnalysis
 from traitwise.errors import InputError
-from traitwise.stats.linear import covariate_basis
+from traitwise.io.sample_tables import with_indicators
 from traitwise.stats.multitrait.null import fit_null
 
 # Beyond this many multiplications, collinearity through the covariates is left to the run.
@@ -26,9 +24,8 @@ def check(context: CheckContext, name: str, analysis: MultitraitAnalysis) -> Non
         )
     if count * context.design_columns(analysis) ** 2 > _RANK_BUDGET:
         covariates = covariates.iloc[:, :0]
-    design = covariates[complete]
-    basis = covariate_basis((pd.get_dummies(design) if design.size else design).to_numpy(float))
+    design = with_indicators(covariates[complete]).to_numpy(float)
     try:
-        fit_null(traits[complete].to_numpy(), basis, list(traits.columns))
+        fit_null({t: traits.loc[complete, t].to_numpy() for t in traits.columns}, design)
     except InputError as error:
         raise InputError(f"analyses.{name}: {error}") from None

@@ -4,11 +4,14 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import filterfalse
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from traitwise import limits
 from traitwise.checks.conditions import check_conditions
@@ -19,6 +22,7 @@ from traitwise.config.study import StudyConfig
 from traitwise.errors import InputError
 from traitwise.io.genotypes import survey
 from traitwise.io.sample_tables import read_id_list, withdrawn
+from traitwise.steps.cohort import list_reasons
 
 __all__ = ["CheckReport", "check_study"]
 
@@ -67,32 +71,27 @@ def _check_genotypes(context: CheckContext) -> None:
 def _check_lists(context: CheckContext) -> None:
     if context.report.survey is None:
         return
-    samples, qc = context.survey.samples, context.config.qc
-    excluded = withdrawn(samples)
-    if excluded.any():
-        context.fact("Withdrawn (negative IDs)", int(excluded.sum()))
-    kept = [_listed(context, path, "keep") for path in qc.keep]
-    if kept:
-        excluded = excluded | ~np.any(kept, axis=0)
-    for path in qc.remove:
-        excluded = excluded | _listed(context, path, "remove")
-    if excluded.all():
-        context.problem("No sample is left after the lists in qc.keep and qc.remove.")
-        return
-    context.samples = samples[~excluded]
-    context.fact("Before quality control", len(context.samples))
-
-
-def _listed(context: CheckContext, path: Path, key: str) -> np.ndarray:
-    """Who is on a list. A faulty one excludes nobody, so that the other checks go on."""
     samples = context.survey.samples
+    if count := int(withdrawn(samples).sum()):
+        context.fact("Withdrawn (negative IDs)", count)
     with context.collecting():
-        listed = read_id_list(path, samples, must_match=key == "keep")
+        reasons = list_reasons(samples, context.config.qc, partial(_listed, context))
+        context.samples = samples[reasons == ""]
+        context.fact("Before quality control", len(context.samples))
+
+
+def _listed(
+    context: CheckContext, path: Path, samples: pd.DataFrame, must_match: bool
+) -> np.ndarray:
+    """Who is on a list. A faulty one excludes nobody, so that the other checks go on."""
+    key = "keep" if must_match else "remove"
+    with context.collecting():
+        listed = read_id_list(path, samples, must_match=must_match)
         context.fact(f"To {key}, from {path}", int(listed.sum()))
         if not listed.any():
             context.warn(f"{path}: lists none of the genotyped samples (qc.{key}).")
         return listed
-    return np.full(len(samples), key == "keep")
+    return np.full(len(samples), must_match)
 
 
 def _read_traits_together(context: CheckContext) -> None:
@@ -102,9 +101,7 @@ def _read_traits_together(context: CheckContext) -> None:
     for analysis in context.config.analyses.values():
         if section := analysis.phenotypes or context.config.phenotypes:
             sections[repr(section)] = section
-            wanted[repr(section)] += [
-                n for n in analysis.trait_names() if not context.is_imputed(n)
-            ]
+            wanted[repr(section)] += filterfalse(context.config.is_imputed, analysis.trait_names())
     for key, names in wanted.items():
         if names:
             with suppress(InputError):  # each analysis reports what it can't use

@@ -7,6 +7,7 @@ from traitwise import limits
 from traitwise.checks.context import CheckContext
 from traitwise.config.spray import SprayAnalysis, Synthetic
 from traitwise.errors import InputError
+from traitwise.io.sample_tables import with_indicators
 from traitwise.io.tables import examples
 from traitwise.stats.spray.traits import MIN_SPARE_COMPLETE_CASES, MIN_TRAINING, analysed_traits
 
@@ -44,17 +45,10 @@ def check(context: CheckContext, name: str, analysis: SprayAnalysis) -> None:
     if analysis.synthetic:
         kept = ~_training(context, name, analysis, analysis.synthetic, masks[0] & masks[1])
         masks = masks[0] & kept, masks[1] & kept
-    designs = _numbers(covariates[0]), _numbers(covariates[1])
-    _check_strata(context, name, analysis, masks, designs[0])
+    first, second = (with_indicators(table).to_numpy(np.float64) for table in covariates)
+    _check_strata(context, name, analysis, masks, first)
     if analysis.surrogate in traits and analysis.target in traits:
-        _check_copies(name, traits[analysis.trait_names()].to_numpy(np.float64), designs)
-
-
-def _numbers(covariates: pd.DataFrame) -> np.ndarray:
-    if covariates.columns.empty:
-        return np.empty((len(covariates), 0))
-    values = pd.get_dummies(covariates, drop_first=True, dtype=float).to_numpy(np.float64)
-    return np.where(covariates.notna().all(axis=1).to_numpy()[:, None], values, np.nan)
+        _check_copies(name, traits[analysis.trait_names()].to_numpy(np.float64), (first, second))
 
 
 def _training(

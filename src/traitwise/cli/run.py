@@ -3,11 +3,14 @@
 import argparse
 import errno
 import fcntl
+import io
 import os
 import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -80,16 +83,35 @@ def _run(path: Path, options: list[str]) -> NoReturn:
     if not dry and not any(option.startswith(("--profile", "--executor")) for option in options):
         warm.launch()  # on another core, while this one makes the checks
     with importing():
+        import pandas  # noqa: F401  (once, for both the checks and Snakemake)
+
         from traitwise.startup import checked_plan, study_config
 
     config = study_config([path], {})
     locked = not dry and _lock(config.results)
-    checked_plan(config)
-    with importing():
+    with _checks_beside(config), importing():
         from snakemake.cli import main
 
-    # In this process, where the checks have loaded much of what Snakemake needs.
+    checked_plan(config)
     sys.exit(main(_snakemake(config, [*options, "--rerun-incomplete", *(["--nolock"] * locked)])))
+
+
+@contextmanager
+def _checks_beside(config: "StudyConfig") -> Iterator[None]:
+    """Make the checks in a child meanwhile. If they pass, `checked_plan` needn't repeat them."""
+    from traitwise.startup import checked_plan
+
+    child = os.fork() if sys.platform == "linux" else None
+    if child == 0:
+        try:
+            with redirect_stderr(io.StringIO()) as warnings:
+                checked_plan(config)
+            print(warnings.getvalue(), end="", file=sys.stderr, flush=True)
+        finally:
+            os._exit(0)  # on any fault, the parent makes them again, and tells
+    yield
+    if child:
+        os.waitpid(child, 0)
 
 
 def _lock(results: Path) -> bool:

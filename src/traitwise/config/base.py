@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -35,6 +35,7 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 Coding = Literal["additive", "dominant", "recessive"]
 InputFile = Annotated[Path, AfterValidator(lambda path: Path(os.path.expanduser(path)))]
 """A user's file. Every `Path` in a section is an input of the rules that get the section."""
+Part = TypeVar("Part", bound="Section")
 
 
 class Section(BaseModel):
@@ -49,6 +50,10 @@ class Section(BaseModel):
     def files(self) -> list[Path]:
         """Every file that this section and those inside it name."""
         return list(dict.fromkeys(_paths([value for _, value in self])))
+
+    def part(self, kind: type[Part]) -> Part:
+        """The keys of one of its base classes, so that a rule reruns only for those."""
+        return kind(**self.model_dump(include=set(kind.model_fields), exclude_defaults=True))
 
 
 def _paths(value: Any) -> Iterator[Path]:
@@ -73,6 +78,12 @@ class SampleTable(Section):
     )
 
 
+class ScoreColumn(SampleTable):
+    """A polygenic score that was computed elsewhere."""
+
+    column: Name = Field(description="The score's column.")
+
+
 class Covariates(SampleTable):
     """Covariates. An intercept is always added."""
 
@@ -80,6 +91,10 @@ class Covariates(SampleTable):
     categorical: Names = Field(
         [], description="Numeric columns to treat as categories. Text columns always are."
     )
+
+    def only(self, columns: list[str]) -> Self:
+        categorical = [name for name in self.categorical if name in columns]
+        return self.model_copy(update={"columns": columns, "categorical": categorical})
 
 
 class Clumping(Section):
@@ -120,8 +135,8 @@ class Analysis(Section):
     )
 
     def trait_names(self) -> list[str]:
-        """The phenotype columns, or names of `ls_impute` analyses, that this analysis reads."""
-        return []
+        """The phenotype columns or `ls_impute` analyses that it reads: by default its `traits`."""
+        return list(vars(self).get("traits", ()))
 
     def ranks_traits(self) -> bool:
         """Whether traits are rank-normalised, which doesn't suit one with many ties."""

@@ -73,9 +73,6 @@ class BinaryAnalysis(CaseControlAnalysis, MixedAnalysis, ScanAnalysis):
         self._require_traits("prevalence")
         return self
 
-    def trait_names(self) -> list[str]:
-        return self.traits
-
     def declared_tests(self) -> dict[str, list[DeclaredTest]]:
         test = DeclaredTest("logistic", "logistic", LOG_ODDS, ldsc=self.coding == "additive")
         return {t: [test._replace(prevalence=_own(self.prevalence, t))] for t in self.traits}

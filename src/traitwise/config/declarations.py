@@ -52,3 +52,5 @@ class Preparation(NamedTuple):
     seconds: float = 0
     mb: float = 0
     """What it needs beyond the design's own time and memory."""
+    threads: int = 1
+    """How many it can use, if it takes `threads`."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from traitwise.config.base import Analysis, Name, Names, SampleTable, Section
+from traitwise.config.base import Analysis, Name, Names, SampleTable, ScoreColumn, Section
 from traitwise.config.sumstats import SumstatsSource
 
 
@@ -27,12 +27,6 @@ class ColumnTable(SampleTable):
     )
 
 
-class ScoreColumn(SampleTable):
-    """A polygenic score that was computed elsewhere."""
-
-    column: Name = Field(description="The score's column.")
-
-
 def _short_for(key: str) -> BeforeValidator:
     return BeforeValidator(lambda v: {key: v} if isinstance(v, str | int | Path) else v)
 
@@ -46,9 +40,6 @@ class Downstream(Analysis):
     transform: Literal["int", "none"] = Field(
         "none", description="`int` rank-normalises each trait first."
     )
-
-    def trait_names(self) -> list[str]:
-        return self.traits
 
 
 class AmongHits(Downstream):

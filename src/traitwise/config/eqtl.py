@@ -1,7 +1,7 @@
 """Config of cis-eQTL mapping."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -124,7 +124,3 @@ class EqtlAnalysis(PairTests, ExpressionInputs):
     title = "cis-eQTL mapping"
     method: Literal["eqtl"]
     fdr: float = Field(0.05, gt=0, lt=1, description="The largest q-value of an eGene.")
-
-    def part(self, keys: type[Section]) -> dict[str, Any]:
-        """The values of one of the base classes, so that a rule reruns only for its own keys."""
-        return self.model_dump(mode="json", include=set(keys.model_fields), exclude_unset=True)

@@ -86,7 +86,3 @@ class GenotypesConfig(GenotypeFiles):
         description="`mean` fills a missing call with the variant's mean; "
         "`drop` refits each variant on the samples that have a call.",
     )
-
-    def file_set(self) -> GenotypeFiles:
-        """The keys that the index depends on."""
-        return GenotypeFiles(**self.model_dump(exclude={"missing"}, exclude_unset=True))

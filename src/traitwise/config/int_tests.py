@@ -46,9 +46,6 @@ class IntAnalysis(MixedAnalysis, ScanAnalysis):
     def count_outcomes(self) -> int:
         return len(self.traits) * len(self.outcome_settings()["tests"])
 
-    def trait_names(self) -> list[str]:
-        return self.traits
-
     def ranks_traits(self) -> bool:
         return set(self.tests) != {"uat"}
 
@@ -65,4 +62,5 @@ class IntAnalysis(MixedAnalysis, ScanAnalysis):
         return {t: [declare(t, name) for name in dict.fromkeys(self.tests)] for t in self.traits}
 
     def preparation(self, n_samples: int, n_variants: int) -> Preparation:
-        return Preparation("int_tests.prepare", reads_variants=True)
+        threads = 4 if n_samples * len(self.traits) > 1_000_000 else 1
+        return Preparation("int_tests.prepare", reads_variants=True, threads=threads)

@@ -11,6 +11,7 @@ from traitwise.config.base import (
     Names,
     SampleTable,
     ScanAnalysis,
+    ScoreColumn,
     Section,
     as_list,
 )
@@ -43,12 +44,6 @@ class Omics(SampleTable):
     )
 
 
-class Score(SampleTable):
-    """An outside prediction of the trait, such as a polygenic score."""
-
-    column: Name = Field(description="The column that holds it.")
-
-
 class Evaluation(Section):
     """Split a cohort that has the trait, run the GWAS in one part and impute the other."""
 
@@ -56,7 +51,7 @@ class Evaluation(Section):
     source_fraction: float = Field(
         0.5, gt=0, lt=1, description="The share of the people with the trait that make the GWAS."
     )
-    score: Score | None = Field(None, description="An outside score to compare as well.")
+    score: ScoreColumn | None = Field(None, description="An outside score to compare as well.")
 
 
 class LsImputeAnalysis(ScanAnalysis):

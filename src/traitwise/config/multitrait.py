@@ -52,9 +52,6 @@ class MultitraitAnalysis(MixedAnalysis, ScanAnalysis):
     def outcome_settings(self) -> dict[str, Any]:
         return {"traits": self.traits, "transform": self.transform}
 
-    def trait_names(self) -> list[str]:
-        return self.traits
-
     def ranks_traits(self) -> bool:
         return self.transform == "int"
 

@@ -62,9 +62,6 @@ class SetsAnalysis(MixedAnalysis, CaseControlAnalysis):
         keys = self.model_dump(include={"traits", "transform", "case", "control", "as_published"})
         return keys | {"regions": "unused"}  # a valid section names its sets
 
-    def trait_names(self) -> list[str]:
-        return self.traits
-
     def binary_traits(self) -> Literal["two-valued", "none"]:
         return "none" if self.as_published else "two-valued"
 

@@ -124,7 +124,7 @@ class SprayAnalysis(MixedAnalysis, ScanAnalysis):
         return self.model_dump(mode="json", include=keys, exclude_unset=True)
 
     def count_outcomes(self) -> int:
-        return 2
+        return 3
 
     def surrogate_traits(self) -> list[str]:
         """The surrogate, or the candidates for a synthetic one."""

@@ -71,15 +71,6 @@ class Qc(SampleLists, SampleFilters, VariantFilters):
         "first-degree relatives, 0.0884 also second-degree and 0.0442 also third-degree.",
     )
 
-    def variant_filters(self) -> VariantFilters:
-        return VariantFilters(**self.model_dump(include=set(VariantFilters.model_fields)))
-
-    def sample_lists(self) -> SampleLists:
-        return SampleLists(keep=self.keep, remove=self.remove)
-
-    def sample_filters(self) -> SampleFilters:
-        return SampleFilters(**self.model_dump(include=set(SampleFilters.model_fields)))
-
 
 class Region(NamedTuple):
     """Positions count from one, and both ends are inside."""

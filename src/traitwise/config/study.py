@@ -146,10 +146,7 @@ class StudyConfig(Section):
         own = analysis.covariates
         if not isinstance(own, list):
             return own or self.covariates
-        if not own or self.covariates is None:
-            return None
-        categorical = [name for name in self.covariates.categorical if name in own]
-        return self.covariates.model_copy(update={"columns": own, "categorical": categorical})
+        return self.covariates.only(own) if own and self.covariates else None
 
     def imputed_traits(self, name: str) -> list[str]:
         """Those of an analysis's traits that are the names of other, `ls_impute` analyses."""

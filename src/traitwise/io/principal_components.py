@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from traitwise.config.structure import Pca
 from traitwise.errors import InputError
 from traitwise.io.chromosomes import normalise
-from traitwise.io.sample_tables import SampleTable, read_sample_table
+from traitwise.io.sample_tables import SampleTable, read_numbers
 from traitwise.io.tables import Table, examples, numeric_matrix
 from traitwise.io.tables.numbers import cell_error
 
@@ -32,17 +32,7 @@ def read_scores(config: Pca, samples: pd.DataFrame) -> pd.DataFrame:
             f"{config.path}: no column PC1 among {examples(names, 6)}. "
             "Name the components in pca.columns."
         )
-    scores = read_sample_table(
-        config.path,
-        samples,
-        columns[: config.components],
-        missing_codes=config.missing_codes,
-        id_column=config.id_column,
-    )
-    for name, column in scores.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            raise InputError(f"{config.path}: column {name!r} must be numbers (pca.columns).")
-    return scores
+    return read_numbers(config, samples, columns[: config.components], "pca.columns")
 
 
 def read_loadings(path: Path, components: int) -> tuple[pd.DataFrame, NDArray[np.float64]]:

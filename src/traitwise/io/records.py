@@ -1,59 +1,77 @@
 """Plain data as one NPZ file: arrays, tables as Parquet, and the structure around them as JSON.
 
-Plain data is arrays, tables, numbers and text, in any lists, tuples, dicts and dataclasses of ours.
+Plain data is arrays, tables, numbers and text, in any lists, tuples and dicts, and in dataclasses
+and named tuples of ours.
 """
 
 import json
+import os
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
+from functools import lru_cache
 from importlib import import_module
 from io import BytesIO
-from typing import Any, BinaryIO
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 
-def write_record(state: object, file: BinaryIO, version: int) -> bool:
-    """False, with nothing written, if `state` is not plain data."""
+def write_record(state: object, file: BinaryIO, version: int) -> None:
     arrays: dict[str, Any] = {}
-
-    def stored(kind: str, array: Any) -> list[Any]:
-        arrays[name := str(len(arrays))] = array
-        return [kind, name]
-
-    def encode(value: Any) -> Any:
-        kind = type(value)
-        if value is None or kind in (bool, int, float, str):
-            return value
-        if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-            return stored("array", value)
-        if kind is pd.DataFrame:
-            return stored("table", np.frombuffer(value.to_parquet(), np.uint8))
-        if kind in (list, tuple, dict):
-            return [kind.__name__, [encode(v) for v in (value.items() if kind is dict else value)]]
-        if is_dataclass(kind) and kind.__module__.startswith("traitwise."):
-            own = {field.name: getattr(value, field.name) for field in fields(kind)}
-            return [f"{kind.__module__}:{kind.__name__}", encode(own)]
-        raise TypeError(f"{kind.__name__} is not plain data")
-
-    try:
-        structure = np.bytes_(json.dumps(encode(state)))
-    except (TypeError, ValueError):
-        return False
+    structure = np.bytes_(json.dumps(_encoded(state, arrays)))
     np.savez(file, version=version, structure=structure, **arrays)
-    return True
 
 
-def decoded(arrays: Any, wanted: Callable[[Any], bool]) -> Any:
-    """From an open NPZ file. Entries of dicts are read only if their keys are `wanted`."""
+def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
+    """Its arrays and tables go into `arrays`."""
+    kind, name = type(value), str(len(arrays))
+    if value is None or kind in (bool, int, float, str):
+        return value
+    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        arrays[name] = value
+        return ["array", name]
+    if kind is pd.DataFrame:
+        arrays[name] = np.frombuffer(value.to_parquet(), np.uint8)
+        return ["table", name]
+    if kind in (list, tuple, dict):
+        items = value.items() if kind is dict else value
+        return [kind.__name__, [_encoded(item, arrays) for item in items]]
+    names = [f.name for f in fields(kind)] if is_dataclass(kind) else getattr(kind, "_fields", ())
+    if names and kind.__module__.startswith("traitwise."):
+        own = {name: getattr(value, name) for name in names}
+        return [f"{kind.__module__}:{kind.__name__}", _encoded(own, arrays)]
+    raise TypeError(f"{kind.__name__} is not plain data")
+
+
+class Record(NamedTuple):
+    version: int
+    structure: Any
+    arrays: Any
+
+
+def open_record(path: Path) -> Record:
+    """The last one stays open, since a job may ask a file of many traits about each in turn."""
+    found = path.stat()
+    return _opened(path, (found.st_ino, found.st_size, found.st_mtime_ns, os.getpid()))
+
+
+@lru_cache(1)
+def _opened(path: Path, status: tuple[int, ...]) -> Record:
+    arrays = np.load(path)
+    return Record(int(arrays["version"]), json.loads(arrays["structure"][()]), arrays)
+
+
+def decoded(record: Record, wanted: Callable[[Any], bool]) -> Any:
+    """Entries of dicts are read only if their keys are `wanted`."""
 
     def decode(value: Any) -> Any:
         if not isinstance(value, list):
             return value
         kind, content = value
         if kind in ("array", "table"):
-            array = arrays[content]
+            array = record.arrays[content]
             return array[()] if kind == "array" else pd.read_parquet(BytesIO(array.tobytes()))
         if kind == "dict":
             entries = ((decode(key), item) for _, (key, item) in content)
@@ -64,4 +82,4 @@ def decoded(arrays: Any, wanted: Callable[[Any], bool]) -> Any:
         own = {key: decode(item) for _, (key, item) in content[1]}
         return getattr(import_module(f"traitwise.{module}"), name)(**own)
 
-    return decode(json.loads(arrays["structure"][()]))
+    return decode(record.structure)

@@ -2,10 +2,10 @@
 
 import os
 import struct
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+import deflate
 import numpy as np
 
 from traitwise.simulate.genotypes import Cohort
@@ -80,7 +80,7 @@ def write_bgen(path: Path, cohort: Cohort) -> Path:
         for (chromosome, position, marker, ref, alt), data in zip(
             sites, _bgen_data(cohort), strict=True
         ):
-            body = zlib.compress(data, 1)
+            body = deflate.zlib_compress(data, 1)
             bgen.write(b"".join(_counted(text, "<H") for text in (marker, marker, chromosome)))
             bgen.write(struct.pack("<IH", position, 2) + _counted(ref, "<I") + _counted(alt, "<I"))
             bgen.write(struct.pack("<2I", len(body) + 4, len(data)) + body)

@@ -95,7 +95,7 @@ class GenotypeOperator:
         def piece_sums(piece: HardCalls) -> np.ndarray:
             found = products(piece, weights)
             sums, incomplete = found.cross - offset, np.flatnonzero(found.called < piece.n_samples)
-            add_sparse(piece.packed, incomplete, MISSING, 1.0, centres, sums)
+            add_sparse(piece.packed, incomplete, MISSING, np.ones(len(offset)), centres, sums)
             return np.asarray(sums)
 
         return self._by_piece(piece_sums, self._by_sample)

@@ -1,15 +1,16 @@
 """UAT, D-INT, I-INT and O-INT (McCaw et al. 2020, Biometrics 76:1262)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from traitwise.errors import InputError
 from traitwise.kernels.blocks import Block
+from traitwise.kernels.jit import parallel_iter
 from traitwise.stats.fine_map.models import LinearModel
 from traitwise.stats.guards.record import Guards
 from traitwise.stats.guards.scores import Estimates, GuardedScores
@@ -60,11 +61,11 @@ class IntModel(ScanModel):
         sex: np.ndarray | None = None,
         as_published: bool = False,
         polygenic: Polygenic | None = None,
+        threads: int = 1,
     ) -> None:
         self.tests, self.needs_probabilities = tuple(tests), coding != "additive"
-        build = partial(
-            IntTester, traits, self.tests, coding, missing, offset, atr, as_published, polygenic
-        )
+        options = self.tests, coding, missing, offset, atr, as_published, polygenic, threads
+        build = partial(IntTester, traits, *options)
         self._usual = self._on_x = build(covariates, covariate_names)
         self.summaries, self.guards = self._usual.summaries, list(self._usual.guards)
         self.analysed = self._usual.scores.regression.analysed
@@ -94,6 +95,7 @@ class IntTester:
         atr: bool,
         as_published: bool,
         polygenic: Polygenic | None,
+        threads: int,
         covariates: np.ndarray,
         covariate_names: Sequence[str] | None,
         place: str = "",
@@ -103,19 +105,22 @@ class IntTester:
         self._scales: dict[tuple[str, int], np.ndarray] = {}
         self.summaries: dict[str, TraitSummary] = {}
         spreads: dict[tuple[str, int], Spread] = {}
-        outcomes = {}
-        for name, seen, basis, transformed, summary in _transformed(
-            traits, covariates, covariate_names, offset
-        ):
-            self.summaries[name] = summary
+        transform = _transformer(traits, covariates, covariate_names, offset)
+
+        def prepare(name: str) -> tuple[str, np.ndarray, TraitSummary, dict[int, Spread]]:
+            seen, basis, transformed, summary = transform(name)
             if polygenic:
                 left = polygenic.outcomes(self._keys(name), WHOLE_GENOME)[seen]
                 transformed |= dict(zip(self.fitted, left.T, strict=True))
-            if not as_published:
-                found = _guard_spread(transformed, self.fitted, basis.q)
-                spreads |= {(name, column): spread for column, spread in found.items()}
-            outcomes[name] = np.full((len(seen), len(self.fitted)), np.nan)
-            outcomes[name][seen] = np.column_stack([transformed[test] for test in self.fitted])
+            found = {} if as_published else _guard_spread(transformed, self.fitted, basis.q)
+            values = np.full((len(seen), len(self.fitted)), np.nan)
+            values[seen] = np.column_stack([transformed[test] for test in self.fitted])
+            return name, values, summary, found
+
+        outcomes = {}
+        for name, values, summary, found in parallel_iter(prepare, traits, threads):
+            outcomes[name], self.summaries[name] = values, summary
+            spreads |= {(name, column): spread for column, spread in found.items()}
         self.scores = GuardedScores(
             outcomes,
             covariates,
@@ -153,6 +158,11 @@ class IntTester:
         own.scores.factors = {
             name: fits.factors(self._keys(name), chromosome, own.scores.regression.residuals(name))
             for name in left
+        }
+        own.scores.by_variant = {
+            (name, column): fits.by_variant(key, chromosome, seen, self.scores.covariates)
+            for name, seen in regression.analysed.items()
+            for column, key in enumerate(self._keys(name))
         }
         return own
 
@@ -206,8 +216,9 @@ def int_outcomes(
     traits: Mapping[str, np.ndarray], covariates: np.ndarray, tests: Sequence[str], offset: float
 ) -> Outcomes:
     """What a mixed model must fit for these tests."""
-    values = {}
-    for name, seen, _, transformed, _ in _transformed(traits, covariates, None, offset):
+    values, transform = {}, _transformer(traits, covariates, None, offset)
+    for name in traits:
+        seen, _, transformed, _ = transform(name)
         for test in _fitted(tests):
             values[name, test] = np.full(len(seen), np.nan)
             values[name, test][seen] = transformed[test]
@@ -219,22 +230,24 @@ def _fitted(tests: Sequence[str]) -> list[str]:
     return [test for test in TESTS[:3] if test in tests or (test != "uat" and "oint" in tests)]
 
 
-def _transformed(
+def _transformer(
     traits: Mapping[str, np.ndarray],
     covariates: np.ndarray,
     names: Sequence[str] | None,
     offset: float,
-) -> Iterator[tuple[str, np.ndarray, Basis, dict[str, np.ndarray], TraitSummary]]:
-    """Each trait's name, people, covariate basis, outcomes and summary."""
-    complete = ~np.isnan(covariates).any(axis=1)
-    basis, basis_samples = None, complete
-    for name, values in traits.items():
-        seen = complete & ~np.isnan(values)
+) -> Callable[[str], tuple[np.ndarray, Basis, dict[str, np.ndarray], TraitSummary]]:
+    """From a trait's name to its people, covariate basis, outcomes and summary."""
+    complete, rows = ~np.isnan(covariates).any(axis=1), np.ascontiguousarray(covariates)
+    basis_of = lru_cache(1)(lambda seen: covariate_basis(rows[np.frombuffer(seen, bool)], names))
+
+    def transform(name: str) -> tuple[np.ndarray, Basis, dict[str, np.ndarray], TraitSummary]:
+        seen = complete & ~np.isnan(traits[name])
         if seen.sum() < 3:
             raise InputError(f"Trait {name!r} has {seen.sum()} people with all covariates.")
-        if basis is None or not np.array_equal(seen, basis_samples):
-            basis, basis_samples = covariate_basis(covariates[seen], names), seen
-        yield name, seen, basis, *_transform(name, values[seen], basis, offset)
+        basis = basis_of(seen.tobytes())
+        return seen, basis, *_transform(name, traits[name][seen], basis, offset)
+
+    return transform
 
 
 def _guard_spread(
@@ -245,7 +258,7 @@ def _guard_spread(
     The paper expects one of its two transformations to suit a trait. While one does, the effects
     stay those of the paper. If neither does, people differ in how much they have to tell.
     """
-    residuals = {test: residualise(values, q) for test, values in outcomes.items()}
+    residuals = {test: residualise(outcomes[test], q) for test in {*fitted, "dint", "iint"}}
     scaled = all(differs_clearly(residuals[test], q) for test in ("dint", "iint"))
     scaled = scaled and not has_limit(outcomes["dint"])
     spreads = {}

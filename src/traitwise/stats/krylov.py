@@ -32,13 +32,9 @@ def basis_size(count: int) -> int:
 
 
 def leading_eigenpairs(
-    apply: Callable[[Matrix], Matrix],
-    dimension: int,
-    count: int,
-    rng: np.random.Generator,
-    tolerance: float = TOLERANCE,
+    apply: Callable[[Matrix], Matrix], dimension: int, count: int, rng: np.random.Generator
 ) -> Eigenpairs:
-    """Iterate until every |A v - λ v| is below `tolerance` times λ."""
+    """Iterate until every |A v - λ v| is below `TOLERANCE` times λ."""
     capacity = basis_size(count)
     if dimension <= capacity + 2 * BLOCK:
         values, vectors = _descending_eigh(apply(np.eye(dimension)))
@@ -54,7 +50,7 @@ def leading_eigenpairs(
         remainder = image - basis[:size].T @ projected[:size, new]
         values, rotation = _descending_eigh(projected[:size, :size])
         residuals = np.linalg.norm(remainder @ rotation[new, :count], axis=0)
-        limits = np.maximum(tolerance * values[:count], _ROUNDING * values[0])
+        limits = np.maximum(TOLERANCE * values[:count], _ROUNDING * values[0])
         if size >= count and (residuals <= limits).all():
             return Eigenpairs(values[:count], basis[:size].T @ rotation[:, :count], passes)
         block = _orthonormal(remainder, basis[:size])

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from traitwise.kernels.blocks import Block
-from traitwise.stats.regression import Regression
-
-_PEOPLE_AT_ONCE = 4096
+from traitwise.kernels.products import products
+from traitwise.stats.regression import PRECISION, Regression
 
 
 class Adjustment(Regression):
@@ -18,11 +17,10 @@ class Adjustment(Regression):
         people: np.ndarray,
         covariates: np.ndarray,
         weights: np.ndarray | None = None,
-        missing: str = "mean",
     ) -> None:
         blank = {"": np.where(people, 0.0, np.nan)[:, None]}
         by_trait = None if weights is None else {"": weights}
-        super().__init__(blank, covariates, missing=missing, weights=by_trait)
+        super().__init__(blank, covariates, weights=by_trait)
         self.freedom = int(people.sum()) - self._panels[0].rank
 
     def project(self, values: np.ndarray) -> np.ndarray:
@@ -33,17 +31,18 @@ class Adjustment(Regression):
         out[panel.samples] = roots * (scaled - q @ (scaled @ q))
         return out
 
-    def gram(self, columns: np.ndarray) -> np.ndarray:
-        """G'PG of a few `columns`, [people, columns], in their own precision."""
-        (panel,), total, explained = self._panels, 0.0, 0.0
-        centre = columns.mean(axis=0, dtype=np.float64).astype(columns.dtype)
-        for start in range(0, len(panel.samples), _PEOPLE_AT_ONCE):
-            rows = slice(start, start + _PEOPLE_AT_ONCE)
-            tile = columns[panel.samples[rows]] - centre
-            tile *= 1 if panel.roots is None else panel.roots[rows]
-            total += (tile.T @ tile).astype(np.float64)
-            explained += panel.values[rows, : panel.rank].T @ tile
-        return np.asarray(total - np.transpose(explained) @ explained)
+    def gram(self, tiles: Iterable[np.ndarray]) -> np.ndarray:
+        """G'PG from `Region.tiles`, in their own precision."""
+        (panel,), total, explained, start = self._panels, 0.0, 0.0, 0
+        for tile in tiles:
+            rows = slice(*np.searchsorted(panel.samples, [start, start + tile.shape[1]]))
+            people, start = panel.samples[rows] - start, start + tile.shape[1]
+            own = tile if len(people) == tile.shape[1] else tile.take(people, axis=1)
+            if panel.roots is not None:
+                own = own * panel.roots[rows, 0].astype(tile.dtype)
+            total += (own @ own.T).astype(np.float64)
+            explained += (own @ panel.values[rows, : panel.rank].astype(tile.dtype)).astype(float)
+        return np.asarray(total - explained @ np.transpose(explained))
 
     def products(self, outcomes: np.ndarray, blocks: Iterable[Block]) -> list[np.ndarray]:
         """g'Pg [variants, 1], and g'Pv and v'Pv [variants, columns], of `outcomes`' columns."""
@@ -52,13 +51,17 @@ class Adjustment(Regression):
         return [np.vstack(each) for each in zip(*parts, strict=True)]
 
 
-def lead_correlations(
-    lead: Block, blocks: Iterable[Block], covariates: np.ndarray | None = None
-) -> np.ndarray:
+def lead_correlations(lead: Block, blocks: Iterable[Block]) -> np.ndarray:
     """r of one variant with each other, in the people called in both; 0 if either is constant."""
-    dosage = lead.dense().T
-    if (called := ~np.isnan(dosage[:, 0])).sum() < 2:
+    dosage, found = lead.dense()[0], [np.empty(0)]
+    if (called := np.flatnonzero(~np.isnan(dosage))).size < 2:
         return np.zeros(sum(map(len, blocks)))
-    given = Adjustment(called, dosage[:, :0] if covariates is None else covariates, missing="drop")
-    gpg, gpv, vpv = given.products(dosage, blocks)
-    return np.divide(gpv, np.sqrt(gpg * vpv), out=np.zeros(gpv.shape), where=gpg * vpv > 1e-9)[:, 0]
+    powers = (dosage[called, None] - dosage[called].mean()) ** [1, 2]
+    for block in blocks:
+        sums = products(block.take(called), powers)
+        (gg, cross), (total, squares) = sums.centred(), (sums.column_sums - sums.missing_cross).T
+        vv = squares - total**2 / np.maximum(sums.called, 1)
+        varies = (gg > PRECISION * sums.squares) & (vv > PRECISION * sums.column_sums[1])
+        varies &= (sums.called > 2) & (gg * vv > 1e-9)
+        found.append(varies * cross[:, 0] / np.sqrt(np.where(varies, gg * vv, 1)))
+    return np.concatenate(found)

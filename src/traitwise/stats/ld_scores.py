@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from traitwise.kernels.blocks import mean_filled
 
-_TILE = 128
+_TILE = 64
 
 
 def unit_residuals(genotypes: NDArray[np.floating], basis: NDArray[np.float64]) -> NDArray:
@@ -17,7 +17,7 @@ def unit_residuals(genotypes: NDArray[np.floating], basis: NDArray[np.float64]) 
     """
     values = mean_filled(genotypes.astype(np.float32))
     narrow = basis.astype(np.float32)
-    values -= (values @ narrow) @ narrow.T
+    values -= np.dot(values @ narrow, narrow.T)  # `@` skips BLAS if the basis is one column
     squares = np.einsum("ij,ij->i", values, values)
     varies = squares > 1e-7 * values.shape[1]
     values *= (varies / np.sqrt(np.where(varies, squares, 1)))[:, None]

@@ -8,6 +8,8 @@ import numpy as np
 RANK_TOLERANCE = 1e-7
 """A standardised covariate is redundant if the earlier ones leave less of its length than this."""
 
+_WELL_CONDITIONED = 1e-6
+
 
 class Basis(NamedTuple):
     q: np.ndarray
@@ -24,6 +26,8 @@ class Basis(NamedTuple):
 
 def covariate_basis(covariates: np.ndarray, names: Sequence[str] | None = None) -> Basis:
     """Span an intercept and `covariates` [samples, columns], whatever their units and origins."""
+    if (q := _by_cholesky(covariates)) is not None:
+        return Basis(q, np.arange(covariates.shape[1]), [])
     from scipy.linalg import qr
 
     n_samples, n_columns = covariates.shape
@@ -44,6 +48,28 @@ def covariate_basis(covariates: np.ndarray, names: Sequence[str] | None = None) 
     kept = varying[independent[1:]]
     labels = names or [f"covariate {index + 1}" for index in range(n_columns)]
     return Basis(q @ directions, kept, [labels[i] for i in np.setdiff1d(range(n_columns), kept)])
+
+
+def _by_cholesky(covariates: np.ndarray) -> np.ndarray | None:
+    """The same basis, several times faster, if no covariate is nearly redundant."""
+    if len(covariates) <= covariates.shape[1]:
+        return None
+    # Less the first row, a constant column is exactly zero and a far origin does no harm.
+    design = np.empty((len(covariates), covariates.shape[1] + 1))
+    design[:, 0] = 1
+    np.subtract(covariates, covariates[0], out=design[:, 1:], dtype=np.float64)
+    for _ in range(2):  # the second round removes the rounding of the first
+        gram = design.T @ design
+        lengths = np.sqrt(np.diag(gram))
+        if not np.all((lengths > 1e-100) & (lengths < 1e100)):
+            return None
+        least = np.linalg.eigvalsh(gram := gram / lengths / lengths[:, None])[0]
+        if least < _WELL_CONDITIONED:
+            return None
+        design = design @ (np.linalg.inv(np.linalg.cholesky(gram)) / lengths).T
+        if least > 0.01:
+            break
+    return design
 
 
 def residualise(values: np.ndarray, q: np.ndarray) -> np.ndarray:

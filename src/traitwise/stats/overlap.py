@@ -20,12 +20,15 @@ def exclusive_counts(sets: Sequence[Set[Hashable]]) -> dict[Pattern, int]:
 
 def merge_intervals(intervals: pd.DataFrame) -> NDArray[np.int64]:
     """Number the groups of closed intervals (chromosome, start, end) that chain by overlap."""
-    ordered = intervals.reset_index(drop=True).sort_values(["chromosome", "start"], kind="stable")
-    by_chromosome = ordered["chromosome"]
-    reach = ordered["end"].groupby(by_chromosome, observed=True).cummax()
-    previous = reach.groupby(by_chromosome, observed=True).shift()
-    opens_group = previous.isna() | (ordered["start"] > previous)
-    return np.asarray(opens_group.cumsum().sort_index() - 1, dtype=np.int64)
+    chromosome = np.unique(intervals["chromosome"].to_numpy(), return_inverse=True)[1]
+    start, end = (intervals[edge].to_numpy(np.int64) for edge in ("start", "end"))
+    # One axis for the genome, on which no two chromosomes touch.
+    shift = chromosome * (np.ptp(np.r_[0, start, end]) + 1)
+    order = np.argsort(start + shift, kind="stable")
+    start, reach = (start + shift)[order], np.maximum.accumulate((end + shift)[order])
+    groups = np.zeros(len(order), np.int64)
+    groups[order[1:]] = np.cumsum(start[1:] > reach[:-1])
+    return groups
 
 
 def match_loci(clumps: pd.DataFrame, blocks: pd.DataFrame | None = None) -> NDArray[np.int64]:

@@ -13,7 +13,7 @@ import numpy as np
 from traitwise.errors import InputError
 from traitwise.kernels.blocks import HardCalls
 from traitwise.stats.genotype_operator import Allocate, GenotypeOperator
-from traitwise.stats.krylov import TOLERANCE, Matrix, leading_eigenpairs
+from traitwise.stats.krylov import Matrix, leading_eigenpairs
 
 _NO_VARIANCE = 1e-6  # of the largest eigenvalue
 
@@ -51,7 +51,6 @@ def principal_components(
     rng: np.random.Generator,
     *,
     threads: int = 1,
-    tolerance: float = TOLERANCE,
     allocate: Allocate | None = None,
 ) -> PrincipalComponents:
     """`allocate` gives room for a transposed copy of the calls, if memory should not."""
@@ -63,13 +62,11 @@ def principal_components(
     to_variants = partial(z.transposed_times, dtype=np.float32)
     to_samples = partial(z.times, dtype=np.float32)
     if n_samples < n_variants:
-        found = leading_eigenpairs(
-            lambda x: to_samples(to_variants(x)), n_samples, components, rng, tolerance
-        )
+        found = leading_eigenpairs(lambda x: to_samples(to_variants(x)), n_samples, components, rng)
         loadings = to_variants(found.vectors)
     else:
         found = leading_eigenpairs(
-            lambda x: to_variants(to_samples(x)), n_variants, components, rng, tolerance
+            lambda x: to_variants(to_samples(x)), n_variants, components, rng
         )
         loadings = found.vectors
     _require_variance(found.values)

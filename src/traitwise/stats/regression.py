@@ -2,19 +2,25 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from traitwise.kernels.blocks import Block, Moments
+from traitwise.kernels.blocks import Block, HardCalls, Moments, take_each
 from traitwise.kernels.gram import sweep_leading
 from traitwise.kernels.products import Products, missing_gram, products, weighted_squares
-from traitwise.stats.linear import covariate_basis, residualise
+from traitwise.kernels.split_panel import ROUGH_ERROR, SplitPanel
+from traitwise.stats.linear import covariate_basis
 from traitwise.stats.scan import Note
 
 PRECISION = 1e-9
 """A sum of squares below this share of Σg² has lost too many digits to cancellation."""
 _GRAM_BYTES = 16 << 20
+_MANY_PEOPLE = 10_000
+"""From here, hard calls meet the covariates in single precision."""
+_TOLERATED = 2e-8
+"""The share of g'Pg that this may cost. Where it could cost more, the variant is done again."""
 
 
 class VariantSums(NamedTuple):
@@ -56,22 +62,31 @@ class _Panel(NamedTuple):
     values: np.ndarray
     roots: np.ndarray | None = None
     """The square roots of the weights, [samples, 1]. The values are those of the scaled problem."""
+    squares: np.ndarray = np.empty(0)
     gram: np.ndarray = np.empty((0, 0))
+    """Only where calls are dropped, since it grows with the square of the traits."""
     factors: np.ndarray = np.empty((0, 0))
     """What multiplies the genotypes: `values`, or `roots` times those and then the weights."""
 
-    def filled(self, outcomes: Mapping[str, np.ndarray], count: int) -> "_Panel":
-        """The same basis, with `count` columns of each trait."""
-        basis, start, roots = self.values[:, : self.rank], self.rank, self.roots
-        values = np.pad(basis, ((0, 0), (0, count * sum(len(s.names) for s in self.strata))))
+    def filled(self, outcomes: Mapping[str, np.ndarray], missing: str) -> "_Panel":
+        """The same basis, with these traits' columns."""
+        basis, roots = np.ascontiguousarray(self.values[:, : self.rank]), self.roots
+        columns = [basis]
         for names, excluded, rotation in self.strata:
-            seen = np.delete(np.arange(len(basis)), excluded)
-            own = basis[seen] @ rotation
-            for name in names:
-                given = outcomes[name][self.samples[seen]] * (1 if roots is None else roots)
-                values[seen, start : (start := start + count)] = residualise(given, own)
-        factors = values if roots is None else roots * np.hstack([values, roots])
-        return self._replace(values=values, gram=values.T @ values, factors=factors)
+            given = np.hstack([outcomes[name][self.samples] for name in names], dtype=np.float64)
+            given *= 1 if roots is None else roots
+            given[excluded] = 0
+            for _ in range(2):  # as `residualise`, without a copy of the basis for each stratum
+                given -= basis @ (rotation @ (rotation.T @ (basis.T @ given)))
+                given[excluded] = 0
+            columns.append(given)
+        values = np.hstack(columns)
+        return self._replace(
+            values=values,
+            squares=np.einsum("ij,ij->j", values, values),
+            gram=values.T @ values if missing == "drop" else self.gram,
+            factors=values if roots is None else roots * np.hstack([values, roots]),
+        )
 
     def weighted(self, weights: np.ndarray) -> "_Panel":
         roots = np.sqrt(weights[self.samples, None])
@@ -129,7 +144,8 @@ class Regression:
 
     def _fill(self, outcomes: Mapping[str, np.ndarray]) -> "Regression":
         (self._count,) = {values.shape[1] for values in outcomes.values()}
-        self._panels = [panel.filled(outcomes, self._count) for panel in self._panels]
+        self._panels = [panel.filled(outcomes, self.missing) for panel in self._panels]
+        self._splits: dict[int, SplitPanel | None] = {}  # made by the scan, and so not stored
         return self
 
     def _shared_basis(self, groups: Sequence[list[str]], design: np.ndarray) -> _Panel:
@@ -156,32 +172,60 @@ class Regression:
 
         With a `precision` of float32, g'Pg is good to about 1e-7 of Σg², and notes may be missed.
         """
-        for panel in self._panels:
+        for number, panel in enumerate(self._panels):
             alleles = block.take(panel.samples)
             coded = alleles.recode(self.coding)
-            whole = products(coded, panel.factors.astype(precision, copy=False))
-            counted, start = _moments(whole) if coded is alleles else alleles.moments(), 0
-            for stratum in panel.strata:
-                own, own_counted = whole, counted
-                if stratum.excluded.size:
-                    lacked = panel.values[stratum.excluded, : panel.rank]
-                    own = _without(whole, products(coded.take(stratum.excluded), lacked))
-                    own_counted = _moments(own)
-                    if coded is not alleles:
-                        others = alleles.take(stratum.excluded).moments()
-                        own_counted = Moments(*map(np.subtract, counted, others))
-                sums = self._fit(coded, panel, stratum, own, own_counted, whole.squares)
-                for name in stratum.names:
-                    part = slice(start, start := start + self._count)
+            exact = precision is not np.float64 or not isinstance(coded, HardCalls)
+            if not exact and (split := self._split(number)):
+                whole = split.products(coded.hard_calls())
+            else:
+                whole, exact = products(coded, panel.factors.astype(precision, copy=False)), True
+            found = self._by_stratum(alleles, coded, panel, whole)
+            if not exact and (rows := np.flatnonzero(np.any([*map(_too_rough, found)], 0))).size:
+                whole = products(coded[rows], panel.factors)
+                again = self._by_stratum(alleles[rows], coded[rows], panel, whole)
+                for field, values in zip(chain(*found), chain(*again), strict=True):
+                    field[rows] = values
+            for stratum, sums in zip(panel.strata, found, strict=True):
+                parts = (np.hsplit(each, len(stratum.names)) for each in (sums.gpv, sums.vpv))
+                for name, gpv, vpv in zip(stratum.names, *parts, strict=True):
                     # Copies, or whoever keeps a trait's sums would keep every trait's columns.
-                    gpv, vpv = sums.gpv[:, part].copy(), sums.vpv[:, part].copy()
-                    yield name, sums._replace(gpv=gpv, vpv=vpv)
+                    yield name, sums._replace(gpv=gpv.copy(), vpv=vpv.copy())
+
+    def _split(self, number: int) -> SplitPanel | None:
+        panel = self._panels[number]
+        if panel.samples.size < _MANY_PEOPLE or self.missing == "drop" or panel.roots is not None:
+            return None
+        if number not in self._splits:
+            self._splits[number] = SplitPanel.if_faster(panel.values, panel.rank)
+        return self._splits[number]
+
+    def _by_stratum(
+        self, alleles: Block, coded: Block, panel: _Panel, whole: Products
+    ) -> list[VariantSums]:
+        """From the products of all the panel's people."""
+        lacking = [stratum.excluded for stratum in panel.strata if stratum.excluded.size]
+        lacked, lacked_alleles = take_each(coded, lacking), take_each(alleles, lacking)
+        counted = _moments(whole) if coded is alleles else alleles.moments()
+        found, start = [], panel.rank
+        for stratum in panel.strata:
+            part = slice(start, start := start + self._count * len(stratum.names))
+            own, own_counted, share = whole, counted, None
+            if stratum.excluded.size:
+                share = products(next(lacked), panel.values[stratum.excluded, : panel.rank])
+                others = _moments(share) if coded is alleles else next(lacked_alleles).moments()
+                own_counted = Moments(*map(np.subtract, counted, others))
+            if share or len(panel.strata) > 1:
+                own = _own_products(whole, share, panel.rank, part)
+            found.append(self._fit(coded, panel, stratum, part, own, own_counted, whole.squares))
+        return found
 
     def _fit(
         self,
         block: Block,
         panel: _Panel,
         stratum: _Stratum,
+        outcomes: slice,
         own: Products,
         alleles: Moments,
         scale: np.ndarray,
@@ -195,7 +239,7 @@ class Regression:
         explained = gw[:, : panel.rank] @ stratum.rotation
         gpg = spread - np.einsum("ij,ij->i", explained, explained)
         gpv = gw[:, panel.rank :]
-        vpv = np.tile(np.diag(panel.gram)[panel.rank :], (len(block), 1))
+        vpv = np.tile(panel.squares[outcomes], (len(block), 1))
         n = np.full(len(block), panel.samples.size - stratum.excluded.size)
         rank = np.full(len(block), stratum.rotation.shape[1])
         if self.missing == "drop":
@@ -234,17 +278,25 @@ def _moments(sums: Products) -> Moments:
     return Moments(sums.called, sums.total, sums.squares)
 
 
-def _without(whole: Products, part: Products) -> Products:
-    """Remove some samples' share from the counts and from the leading columns."""
-    rest = whole.cross.shape[1] - part.cross.shape[1]
-    return Products(
-        whole.called - part.called,
-        whole.total - part.total,
-        whole.squares - part.squares,
-        whole.cross - np.pad(part.cross, ((0, 0), (0, rest))),
-        whole.missing_cross - np.pad(part.missing_cross, ((0, 0), (0, rest))),
-        whole.column_sums - np.pad(part.column_sums, (0, rest)),
+def _too_rough(sums: VariantSums) -> np.ndarray:
+    """Where the covariates explain so much that g'Pg needs all the digits of their products."""
+    error = (
+        2 * ROUGH_ERROR * np.sqrt(np.abs(sums.gg - sums.gpg) * (sums.gg / sums.n + sums.mean**2))
     )
+    return np.asarray(~(error < _TOLERATED * sums.gpg) & (sums.note != Note.NO_VARIATION))
+
+
+def _own_products(whole: Products, lacked: Products | None, rank: int, outcomes: slice) -> Products:
+    """A stratum's columns. Its outcomes are zero in those it lacks, but the basis is not."""
+    counts = map(np.subtract, _moments(whole), _moments(lacked)) if lacked else _moments(whole)
+    called, total, squares = counts
+
+    def joined(name: str) -> np.ndarray:
+        values = getattr(whole, name)
+        basis = values[..., :rank] - (getattr(lacked, name) if lacked else 0)
+        return np.concatenate([basis, values[..., outcomes]], axis=-1)
+
+    return Products(called, total, squares, *map(joined, ("cross", "missing_cross", "column_sums")))
 
 
 def _refit_on_called(

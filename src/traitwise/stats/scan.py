@@ -6,7 +6,6 @@ from typing import Protocol, cast
 import numpy as np
 
 from traitwise.kernels.blocks import Block
-from traitwise.seeds import generator
 
 Columns = dict[str, np.ndarray]
 Tables = dict[tuple[str, str], Columns]
@@ -29,6 +28,7 @@ class Note(IntEnum):
     UNSTABLE_SANDWICH = 10
     NOT_IN_SUMMARY_STATISTICS = 11
     INCONSISTENT_SUMMARY_STATISTICS = 12
+    TESTED_BY_MLM = 13
 
     @property
     def text(self) -> str:
@@ -41,6 +41,7 @@ class Note(IntEnum):
             Note.SCREENED_OUT,
             Note.NOT_USED_IN_IMPUTATION,
             Note.UNSTABLE_SANDWICH,
+            Note.TESTED_BY_MLM,
         )
 
 
@@ -68,7 +69,3 @@ class ScanModel:
     def skipped(self, rows: np.ndarray) -> np.ndarray:
         """Per variant, the `Note` that says why it need not even be read, or else zero."""
         return np.zeros(len(rows), np.uint8)
-
-    def permutation(self, chromosome: str, seed: int, replicate: int, n: int) -> np.ndarray:
-        """Whose genotypes each of the design's `n` people gets in a null replicate."""
-        return generator(seed, "permutation", replicate).permutation(n)

@@ -1,21 +1,23 @@
 """What an `int` analysis would have lost by adjusting only the trait for the covariates."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from traitwise.findings import Exhibit, Findings
-from traitwise.io.output import read_tsv, write_tsv
+from traitwise.io.clumps import place_label, read_clumps
+from traitwise.io.output import write_tsv
 from traitwise.io.results import VARIANT_COLUMNS, read_results
 from traitwise.stats.atr import shortcut_neg_log10_p
-from traitwise.steps.loci import place_labels
 
 CITATION = (
     "Yajnik P, Boehnke M (2020). Power loss due to testing association between covariate adjusted "
     "traits and genetic variants. Genetic Epidemiology 44:579-588."
 )
-_EDGES = np.linspace(0, 1, 201)
+_BINS = 200
+_EDGES = np.linspace(0, 1, _BINS + 1)
 _LOG_P, _ATR_LOG_P = "neg_log_10_p_value", "atr_neg_log_10_p_value"
 
 
@@ -36,20 +38,25 @@ def diagnose(
     from traitwise.report.style import save_figure
 
     threshold = -np.log10(max(level, 1e-300))
-    found, counts, parts = Findings(citations=[CITATION]), {}, []
+    found, counts = Findings(citations=[CITATION]), {}
+    leads: list[dict[str, Any]] = []
     for trait, table_path, clump_path in zip(traits, tables, clumps, strict=True):
-        table = read_results(table_path, [*VARIANT_COLUMNS, _LOG_P, "covariate_r2"])
-        r_squared = table["covariate_r2"].astype(float).dropna().to_numpy()
-        counts[trait] = np.histogram(r_squared, _EDGES)[0]
-        loci = shortcut_loci(table, read_tsv(clump_path, text=("members",)))
-        loci = loci.assign(lost=loci[_ATR_LOG_P] < threshold)
-        parts.append(loci.assign(trait=trait, test=test))
+        r_squared = read_results(table_path, ["covariate_r2"])["covariate_r2"].to_numpy(float)
+        r_squared = r_squared[~np.isnan(r_squared)]
+        counts[trait] = np.histogram(r_squared, _BINS, (0, 1))[0]
+        if own := read_clumps(clump_path):
+            # The shortcut only weakens results, so variants far from significant don't matter.
+            least = 0.99 * min(2, *(locus[_LOG_P] for locus in own))
+            wanted = [*VARIANT_COLUMNS, _LOG_P, "covariate_r2"]
+            own = shortcut_loci(read_results(table_path, wanted, at_least=least), own)
+        leads += [lead | {"trait": trait, "test": test} for lead in own]
         found.facts[f"R² of variants with the covariates, {trait}"] = _spread(r_squared)
         found.facts[f"Loci that adjusted-trait regression would lose, {trait} ({test})"] = (
-            f"{loci['lost'].sum():,} of {len(loci):,}"
+            f"{sum(lead[_ATR_LOG_P] < threshold for lead in own):,} of {len(own):,}"
         )
-    loci = pd.concat(parts)
     columns = ["trait", "test", *VARIANT_COLUMNS, "covariate_r2", _LOG_P, _ATR_LOG_P]
+    loci = pd.DataFrame(leads, columns=columns)
+    loci["lost"] = loci[_ATR_LOG_P] < threshold
     write_tsv(loci.loc[loci["lost"], columns], lost_loci)
     save_figure(diagnostics_figure(_EDGES, counts, loci, threshold), figure, pdf)
 
@@ -68,25 +75,24 @@ def diagnose(
     found.write(findings)
 
 
-def shortcut_loci(table: pd.DataFrame, clumps: pd.DataFrame) -> pd.DataFrame:
+def shortcut_loci(hits: pd.DataFrame, clumps: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Each clump's lead, with the best -log10 p that the shortcut gives any of its variants."""
-    # The shortcut only weakens results, so variants that are far from significant don't matter.
-    hits = table[table[_LOG_P] >= 0.99 * clumps[_LOG_P].to_numpy(float).min(initial=2)]
-    shortcut = shortcut_neg_log10_p(hits[_LOG_P], hits["covariate_r2"].astype(float))
-    by_chromosome = hits.groupby("chromosome", observed=True).indices
-    position = hits["base_pair_location"].to_numpy()
-    ids, effect, other = (hits[name].to_numpy() for name in ("marker_id", *VARIANT_COLUMNS[2:4]))
-    places, leads, best = place_labels(hits).to_numpy(), [], []
-    for locus in clumps.to_dict("records"):
-        rows = by_chromosome[locus["chromosome"]]
-        rows = rows[slice(*np.searchsorted(position[rows], [locus["start"], locus["end"] + 1]))]
+    columns = {str(name): column.to_numpy() for name, column in hits.items()}
+    shortcut = shortcut_neg_log10_p(columns[_LOG_P], columns["covariate_r2"].astype(float))
+    chromosome, position, effect, other, ids = (columns[name] for name in VARIANT_COLUMNS)
+    leads = []
+    for locus in clumps:
+        rows = np.flatnonzero((position >= locus["start"]) & (position <= locus["end"]))
+        rows = rows[chromosome[rows] == locus["chromosome"]]
         is_lead = position[rows] == locus["base_pair_location"]
         is_lead &= (effect[rows] == locus["effect_allele"]) & (other[rows] == locus["other_allele"])
         members = set(locus["members"].split(",")) if isinstance(locus["members"], str) else set()
-        is_member = np.array([ids[row] in members or places[row] in members for row in rows])
-        leads.append(rows[is_lead][0])
-        best.append(shortcut[rows[is_lead | is_member]].max())
-    return hits.iloc[leads].assign(**{_ATR_LOG_P: np.array(best, float)})
+        is_member = np.array(
+            [not members.isdisjoint((ids[row], place_label(columns, row))) for row in rows]
+        )
+        lead = {name: values[rows[is_lead][0]] for name, values in columns.items()}
+        leads.append(lead | {_ATR_LOG_P: shortcut[rows[is_lead | is_member]].max()})
+    return leads
 
 
 def _spread(r_squared: np.ndarray) -> str:

@@ -7,12 +7,13 @@ import numpy as np
 from traitwise.config.atr import AtrRecoverAnalysis
 from traitwise.config.design import DesignSources
 from traitwise.findings import Findings
-from traitwise.io.output import read_tsv, save_state
+from traitwise.io.output import cache_model
 from traitwise.io.results import VARIANT_COLUMNS
 from traitwise.io.sample_tables import read_id_list
 from traitwise.io.sumstats import harmonise, read_sumstats
 from traitwise.stats.atr_recovery import CovariateFit, RecoveryModel, StudyEffects, t_from_normal
 from traitwise.steps.atr_diagnostics import CITATION
+from traitwise.steps.cohort import genotyped_samples
 from traitwise.steps.design import load_design
 from traitwise.steps.variant_qc import kept_variants
 
@@ -31,7 +32,7 @@ def prepare(
     design = load_design(sources)
     included = np.ones(len(design.samples), bool)
     if settings.samples is not None:
-        everyone = read_tsv(sources.samples, ["FID", "IID"])
+        everyone = genotyped_samples(sources.samples)
         included = np.asarray(read_id_list(settings.samples, everyone))[design.samples.index]
     fit = CovariateFit(design.covariates, included, missing)
 
@@ -46,7 +47,7 @@ def prepare(
         # The reader took the p-values for normal ones, but least squares gives Student's.
         error = np.abs(beta) / t_from_normal(beta / error, np.nan_to_num(n, nan=people) - 2)
     source = StudyEffects(table.index.to_numpy(), beta, error, n)
-    save_state(RecoveryModel(settings.trait, fit, source, settings.statistic), model)
+    cache_model(RecoveryModel(settings.trait, fit, source, settings.statistic), model)
 
     found = design.findings()
     found.facts |= matched.facts()

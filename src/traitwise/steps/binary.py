@@ -11,10 +11,11 @@ from traitwise.config.design import DesignSources
 from traitwise.errors import InputError
 from traitwise.findings import Findings
 from traitwise.io.case_control import Status, read_statuses
-from traitwise.io.output import read_tsv, save_state
+from traitwise.io.output import cache_model, save_state
 from traitwise.io.polygenic import read_polygenic
 from traitwise.stats.binary.null import NullFit
 from traitwise.stats.binary.scan import BinaryModel
+from traitwise.steps.cohort import genotyped_samples
 from traitwise.steps.design import Design, describe_missing_calls, load_design
 from traitwise.steps.guards import describe_guards, sex_if_needed
 
@@ -58,7 +59,7 @@ def prepare(
         missing=missing,
     )
     fitted.polygenic = read_polygenic(sources.polygenic)
-    save_state(fitted, model)
+    cache_model(fitted, model)
     found = design.findings()
     describe_nulls(found, fitted.nulls, statuses)
     found.methods = (
@@ -80,7 +81,7 @@ def load_case_control(
     """The design, in which binary traits are 1 and 0, and how each of those was coded."""
     names, statuses = settings.trait_names(), {}
     if sources.phenotypes is not None:
-        genotyped = read_tsv(sources.samples, ["FID", "IID"])
+        genotyped = genotyped_samples(sources.samples)
         measured = [name for name in names if name not in sources.imputed]
         for name, status in read_statuses(
             sources.phenotypes, genotyped, measured, settings

@@ -1,5 +1,6 @@
 """Who is in the study: the lists that exclude people, and the table that says who is left."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ from traitwise.config.structure import SampleLists
 from traitwise.errors import InputError
 from traitwise.findings import Exhibit, Findings
 from traitwise.io.fingerprints import read_once
-from traitwise.io.output import read_tsv, write_tsv
+from traitwise.io.long_tables import read_long, write_long
+from traitwise.io.output import write_tsv
 from traitwise.io.sample_ids import SHARES_IID
 from traitwise.io.sample_tables import read_id_list, withdrawn
 
@@ -29,10 +31,15 @@ REASONS = {
 
 @read_once
 def _sample_table(path: Path) -> pd.DataFrame:
-    table = read_tsv(path, ["FID", "IID", "sex", "reason"])
+    table = read_long(path, ("FID", "IID", "sex", "reason", "genetic_sex", "duplicate"))
     # A dropped namesake may still have a row in the user's tables.
     shared = table["IID"].duplicated(keep=False)
     return table.assign(**{SHARES_IID: shared}) if shared.any() else table
+
+
+def genotyped_samples(path: Path) -> pd.DataFrame:
+    """FID and IID of everyone in `qc/samples.tsv`, retained or not."""
+    return _sample_table(path)[["FID", "IID"]]
 
 
 def retained_samples(path: Path, *, with_relatives: bool = False) -> pd.DataFrame:
@@ -42,7 +49,13 @@ def retained_samples(path: Path, *, with_relatives: bool = False) -> pd.DataFram
     """
     table = _sample_table(path)
     chosen = passed_qc(table) if with_relatives else table["reason"] == ""
-    return table[chosen].drop(columns="reason")
+    return table[chosen].filter(["FID", "IID", "sex", SHARES_IID])
+
+
+@read_once
+def retained_places(path: Path) -> np.ndarray:
+    """The index of `retained_samples`, without the cost of reading their IDs."""
+    return np.flatnonzero(read_long(path, ["reason"])["reason"] == "")
 
 
 def passed_qc(table: pd.DataFrame) -> pd.Series:
@@ -54,25 +67,20 @@ def analysed_samples(path: Path, with_relatives: bool) -> pd.DataFrame:
 
     Where no sex is recorded, that of chromosome X stands in.
     """
-    samples = retained_samples(path, with_relatives=with_relatives)
-    if (unknown := samples["sex"] == 0).any() and "genetic_sex" in (table := read_tsv(path)):
-        samples = samples.assign(sex=samples["sex"].mask(unknown, table["genetic_sex"]))
-    spare = read_tsv(path, ["duplicate"])["duplicate"] if with_relatives else None
-    return samples if spare is None else samples[~spare[samples.index]]
+    samples, table = retained_samples(path, with_relatives=with_relatives), _sample_table(path)
+    samples["sex"] = samples["sex"].mask(samples["sex"] == 0, table.get("genetic_sex", 0))
+    return samples[~table["duplicate"][samples.index]] if with_relatives else samples
 
 
-def list_reasons(samples: pd.DataFrame, lists: SampleLists) -> NDArray[np.object_]:
+def list_reasons(
+    samples: pd.DataFrame, lists: SampleLists, read: Callable[..., np.ndarray] = read_id_list
+) -> NDArray[np.object_]:
     """Why each genotyped sample is excluded from everything, or "" if it is not."""
-
-    def listed(paths: list[Path], must_match: bool = False) -> NDArray[np.bool_]:
-        masks = [read_id_list(path, samples, must_match=must_match) for path in paths]
-        return np.asarray(np.any(masks, axis=0))
-
-    reasons = np.full(len(samples), "", object)
-    if lists.keep:
-        reasons[~listed(lists.keep, must_match=True)] = "not_kept"
-    if lists.remove:
-        reasons[listed(lists.remove)] = "removed"
+    reasons = np.full(len(samples), "not_kept" if lists.keep else "", object)
+    for path in lists.keep:
+        reasons[read(path, samples, must_match=True)] = ""
+    for path in lists.remove:
+        reasons[read(path, samples, must_match=False)] = "removed"
     reasons[withdrawn(samples)] = "withdrawn"
     require_someone(reasons)
     return reasons
@@ -94,7 +102,7 @@ def write_cohort(table: pd.DataFrame, path: Path, steps: Path, found: Findings) 
     """Write the final `qc/samples.tsv`, and add who was dropped at each step to `found`."""
     spare = table.get("duplicate", np.zeros(len(table), bool))
     masks = {"kept": table["reason"] == "", "passed_qc": passed_qc(table), "duplicate": spare}
-    write_tsv(table.assign(**{k: np.where(v, "true", "false") for k, v in masks.items()}), path)
+    write_long(table.assign(**{k: np.where(v, "true", "false") for k, v in masks.items()}), path)
     counts = table["reason"].value_counts()
     dropped = {text: int(counts[reason]) for reason, text in REASONS.items() if reason in counts}
     write_tsv(attrition("Genotyped", len(table), dropped), steps)

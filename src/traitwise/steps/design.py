@@ -11,8 +11,8 @@ from traitwise.config.design import DesignSources
 from traitwise.errors import InputError
 from traitwise.findings import Findings
 from traitwise.io.output import read_tsv
-from traitwise.io.sample_tables import read_sample_table
-from traitwise.steps.cohort import analysed_samples
+from traitwise.io.sample_tables import read_numbers, read_sample_table, with_indicators
+from traitwise.steps.cohort import analysed_samples, genotyped_samples
 from traitwise.steps.imputed import note_imputed
 
 _MANY_UNCALLED = 0.05
@@ -67,7 +67,7 @@ def describe_missing_calls(missing: str) -> str:
 def load_design(sources: DesignSources, traits: Sequence[str] = ()) -> Design:
     samples = analysed_samples(sources.samples, sources.with_relatives)
     # Only against everyone does a join see the repeated IIDs and the overlap that `check` saw.
-    genotyped = read_tsv(sources.samples, ["FID", "IID"])
+    genotyped = genotyped_samples(sources.samples)
     covariates, names = load_covariates(sources.covariates, samples, genotyped)
     if sources.pc_scores is not None:
         scores = _load_pcs(sources, samples)
@@ -90,14 +90,12 @@ def load_design(sources: DesignSources, traits: Sequence[str] = ()) -> Design:
 def load_covariates(
     config: Covariates | None, samples: pd.DataFrame, genotyped: pd.DataFrame | None = None
 ) -> tuple[np.ndarray, list[str]]:
-    """The matrix and its column names; each category but a column's first is an indicator.
+    """The matrix, with indicators for categories, and its column names.
 
     The table is joined to `genotyped` if given, of which `samples` are some rows.
     """
-    columns = [np.empty((len(samples), 0))]
-    names: list[str] = []
     if config is None or config.columns == []:
-        return columns[0], names
+        return np.empty((len(samples), 0)), []
     table = read_sample_table(
         config.path,
         samples if genotyped is None else genotyped,
@@ -106,21 +104,8 @@ def load_covariates(
         missing_codes=config.missing_codes,
         id_column=config.id_column,
     )
-    if genotyped is not None:
-        table = table.loc[samples.index]
-    for name, column in table.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.cat.remove_unused_categories()
-            levels = column.cat.categories
-            # A single level still says who is missing; the rank decision drops it later.
-            wanted = np.arange(min(1, len(levels) - 1), len(levels))
-            codes = column.cat.codes.to_numpy()[:, None]
-            columns.append(np.where(codes < 0, np.nan, codes == wanted))
-            names += [f"{name}={levels[level] if len(levels) else ''}" for level in wanted]
-        else:
-            columns.append(column.to_numpy(np.float64)[:, None])
-            names.append(str(name))
-    return np.hstack(columns), names
+    table = with_indicators(table if genotyped is None else table.loc[samples.index])
+    return np.array(table, np.float64, order="C"), list(table.columns)
 
 
 def _load_pcs(sources: DesignSources, samples: pd.DataFrame) -> pd.DataFrame:
@@ -149,18 +134,8 @@ def _load_traits(
     }
     measured = [name for name in dict.fromkeys(traits) if name not in values]
     if measured:
-        config = sources.phenotypes
-        if config is None:
+        if sources.phenotypes is None:
             raise InputError(f"Trait {measured[0]!r} needs a table: set `phenotypes.path`.")
-        table = read_sample_table(
-            config.path,
-            genotyped,
-            measured,
-            missing_codes=config.missing_codes,
-            id_column=config.id_column,
-        ).loc[samples.index]
-        for name in measured:
-            if isinstance(table[name].dtype, pd.CategoricalDtype):
-                raise InputError(f"{config.path}: trait {name!r} is text, and must be numbers.")
-            values[name] = table[name].to_numpy(np.float64)
+        table = read_numbers(sources.phenotypes, genotyped, measured, "traits").loc[samples.index]
+        values |= {name: table[name].to_numpy(np.float64) for name in measured}
     return {name: values[name] for name in traits}

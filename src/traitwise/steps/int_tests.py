@@ -4,8 +4,8 @@ from pathlib import Path
 
 from traitwise.config.design import DesignSources
 from traitwise.config.int_tests import IntAnalysis
-from traitwise.findings import Findings
-from traitwise.io.output import save_state
+from traitwise.findings import Findings, packed
+from traitwise.io.output import cache_model, save_state
 from traitwise.io.polygenic import read_polygenic
 from traitwise.stats.int_tests import IntModel, int_outcomes
 from traitwise.steps.design import describe_missing_calls, load_design
@@ -39,6 +39,7 @@ def prepare(
     model: Path,
     findings: Path,
     variants: Path | None = None,
+    threads: int = 1,
 ) -> None:
     design = load_design(sources, settings.traits)
     fitted = IntModel(
@@ -53,8 +54,9 @@ def prepare(
         sex=sex_if_needed(design.samples, variants),
         as_published=settings.as_published,
         polygenic=read_polygenic(sources.polygenic),
+        threads=threads,
     )
-    save_state(fitted, model)
+    cache_model(fitted, model)
     found = design.findings()
     _describe(found, fitted, settings, missing)
     describe_guards(found, fitted.guards, settings.as_published)
@@ -71,7 +73,10 @@ def _describe(found: Findings, fitted: IntModel, settings: IntAnalysis, missing:
                 f"Left out of the model of {trait} as constant or redundant: "
                 f"{', '.join(summary.dropped_covariates)}."
             )
-    found.data["residual_quantiles"] = {t: s.quantiles for t, s in fitted.summaries.items()}
+    found.data["residual_quantiles"] = {
+        trait: {name: packed(values.tolist()) for name, values in summary.quantiles.items()}
+        for trait, summary in fitted.summaries.items()
+    }
     *others, last = (_TEST_NAMES[test] for test in fitted.tests)
     tests = f"{', '.join(others)} and {last}" if others else last
     offset = "" if fitted.tests == ("uat",) else f", with a rank offset of {settings.offset:g}"

@@ -11,6 +11,7 @@ from traitwise.io.chunks import write_chunk
 from traitwise.io.genotypes import Genotypes
 from traitwise.io.output import load_state, save_state
 from traitwise.kernels.jit import parallel_iter
+from traitwise.seeds import generator
 from traitwise.stats.guards.sex import X, within_sex
 from traitwise.stats.ls_impute.limits import LimitedModel
 from traitwise.stats.permutation import Nulls, NullSummary, merge_nulls
@@ -20,6 +21,8 @@ from traitwise.steps.partition import share
 from traitwise.steps.progress import progress
 from traitwise.steps.variant_qc import kept_variants
 
+_BLOCK_RESULTS, _LEAST_BLOCK_ROWS = 400_000, 512
+"""Every trait's sums for a block are held at once, so many traits get smaller blocks."""
 _Task = tuple[str, Tester, np.ndarray]
 
 
@@ -56,7 +59,7 @@ class _Scan:
         if self.permutations:
             nulls = {key: NullSummary.empty(self.permutations) for key in tables}
         for replicate in range(0 if skipped.all() else self.permutations):
-            order = self.model.permutation(chromosome, self.seed, replicate, block.n_samples)
+            order = generator(self.seed, "permutation", replicate).permutation(block.n_samples)
             if chromosome == X and self.sex is not None:
                 order = within_sex(order, self.sex)
             for key, columns in tester.test(block.take(order), wanted).items():
@@ -94,10 +97,11 @@ def scan_chunk(
         seed,
     )
     size = len(positions), scan.model.needs_probabilities
+    most = max(_LEAST_BLOCK_ROWS, _BLOCK_RESULTS // len(scan.model.analysed))
     blocks = [
         (chromosome, rows)
         for chromosome, whole in _rows_of_chunk(variants, chunk, chunks).items()
-        for rows in scan.genotypes.block_rows(whole, *size)
+        for rows in scan.genotypes.block_rows(whole, *size, most_rows=most)
     ]
     nulls: Nulls = {}
 

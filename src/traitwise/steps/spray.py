@@ -8,7 +8,7 @@ import numpy as np
 from traitwise.config.design import DesignSources
 from traitwise.config.spray import SprayAnalysis
 from traitwise.errors import InputError
-from traitwise.io.output import save_state, write_tsv
+from traitwise.io.output import cache_model, save_state, write_tsv
 from traitwise.io.polygenic import read_polygenic
 from traitwise.limits import require_memory
 from traitwise.stats.spray.related import spray_outcomes
@@ -72,7 +72,7 @@ def prepare(
         after = f", without the {left_out:,} people used in training" if left_out else ""
         other = settings.surrogate or "a synthetic surrogate"
         raise InputError(f"SPRAY of {settings.target} with {other}{after}: {error}") from None
-    save_state(fitted, model)
+    cache_model(fitted, model)
     found = describe_model(fitted, settings, designs)
     if made and coefficients:
         describe_synthetic(found, made, settings, coefficients)

@@ -30,8 +30,7 @@ def adjustment(synthetic: Synthetic, covariates: Covariates | None) -> Covariate
     columns = covariates.columns if synthetic.adjust_for is None else synthetic.adjust_for
     if columns is None:
         columns = sample_tables.SampleTable(covariates.path, covariates.id_column).value_names
-    categorical = [name for name in covariates.categorical if name in columns]
-    return covariates.model_copy(update={"columns": columns, "categorical": categorical})
+    return covariates.only(columns)
 
 
 def removed_samples(path: Path) -> pd.DataFrame:
@@ -59,13 +58,10 @@ def read_training(
             "Name the covariates that it shares with the cohort (synthetic.adjust_for)."
         )
     ids = source.samples()
-    values = sample_tables.read_sample_table(
-        table.path, ids, traits, missing_codes=table.missing_codes, id_column=table.id_column
-    )
-    if text := [name for name in traits if isinstance(values[name].dtype, pd.CategoricalDtype)]:
-        raise InputError(f"{table.path}: {text[0]!r} is text, and must be numbers.")
+    numbers = sample_tables.read_numbers(table, ids, traits, "synthetic.training")[
+        traits
+    ].to_numpy()
     covariates, _ = load_covariates(adjust and adjust.model_copy(update=dict(table)), ids)
-    numbers = values[traits].to_numpy(np.float64)
     people = People(numbers[:, 0], numbers[:, 1:], covariates)
     used = people.trainable & ~among(*join_keys(table.path, ids, removed))
     return people[used], _in_cohort(table, ids[used], samples)

@@ -4,6 +4,7 @@ Around the null fit, a strong effect would leave its own curvature behind as fal
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class LogisticModel(LocalModel):
     def _around(self, fit: NullFit, region: Region) -> Statistics:
         adjustment = Adjustment(fit.analysed, self._covariates, fit.weights)
         outcome = fit.log_odds - self._null.log_odds + fit.working_outcome
-        gpg, gpv, _ = adjustment.products(outcome[:, None], region.blocks())
+        gpg, gpv, _ = region.sums(partial(adjustment.products, outcome[:, None]))
         lengths, wider = gpg[:, 0] ** -0.5, np.sqrt(self._model.factor)
         z, errors = gpv[:, 0] * lengths / wider, lengths * wider / self._model.response
         return Statistics(z, errors, [(adjustment, np.nan_to_num(lengths))], adjustment.freedom)

@@ -14,6 +14,7 @@ from traitwise.stats.binary.relatives import with_polygenic_score
 from traitwise.stats.guards.record import Guards
 from traitwise.stats.guards.sex import X, with_sex
 from traitwise.stats.linear import covariate_basis
+from traitwise.stats.mixed.absorption import VariantFactors
 from traitwise.stats.mixed.outcomes import Outcomes, Polygenic
 from traitwise.stats.regression import Regression, VariantSums
 from traitwise.stats.scan import Columns, Note, ScanModel, Tables
@@ -100,12 +101,24 @@ class BinaryModel(ScanModel):
         if (kind := None if usual else chromosome) not in self._testers:
             self._testers.clear()
             inferences = self.inferences(chromosome)
-            self._testers[kind] = BinaryTester(inferences, self.coding, self.missing)
+            by_variant = {
+                t: fits.by_variant((t, TEST), chromosome, own.null.analysed, own.covariates)
+                for t, own in inferences.items()
+                if own and (fits := self.polygenic)
+            }
+            self._testers[kind] = BinaryTester(inferences, self.coding, self.missing, by_variant)
         return self._testers[kind]
 
 
 class BinaryTester:
-    def __init__(self, inferences: dict[str, Inference | None], coding: str, missing: str) -> None:
+    def __init__(
+        self,
+        inferences: dict[str, Inference | None],
+        coding: str,
+        missing: str,
+        by_variant: Mapping[str, VariantFactors | None],
+    ) -> None:
+        self._by_variant = by_variant
         self._inferences, self.coding, self.missing = inferences, coding, missing
         self._regressions = {
             trait: Regression(
@@ -129,6 +142,8 @@ class BinaryTester:
             null, score, variance = inference.null, sums.gpv[:, 0], sums.gpg
             if self.missing == "drop":
                 score, variance = among_called(null, inference.covariates, coded, score, variance)
+            if relative := self._by_variant.get(trait):
+                variance = variance * relative(coded)
             table |= inference.columns(score, variance, coded, self.missing)
             table |= self._counts(block, null, sums)
             failed = (sums.note == 0) & np.isnan(table["beta"])

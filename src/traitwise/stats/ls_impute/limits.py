@@ -113,9 +113,6 @@ class LimitedModel(ScanModel):
     def skipped(self, rows: np.ndarray) -> np.ndarray:
         return self.model.skipped(rows)
 
-    def permutation(self, chromosome: str, seed: int, replicate: int, n: int) -> np.ndarray:
-        return self.model.permutation(chromosome, seed, replicate, n)
-
 
 class _Limited(NamedTuple):
     tester: Tester

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from traitwise.config.design import DesignSources
-from traitwise.config.ls_impute import ImputationPruning, LsImputeAnalysis
+from traitwise.config.ls_impute import LsImputeAnalysis
 from traitwise.errors import InputError
 from traitwise.findings import Exhibit, Findings
 from traitwise.io.bgzf import write_table
 from traitwise.io.genotypes import Genotypes
 from traitwise.io.output import atomic, save_state, write_tsv
 from traitwise.io.results import VARIANT_COLUMNS, ssf_columns
-from traitwise.kernels.jit import parallel_map
 from traitwise.seeds import generator
 from traitwise.stats.clump import threshold
 from traitwise.stats.ls_impute import sampling
@@ -22,6 +21,7 @@ from traitwise.stats.ls_impute.impute import Effects, require_more_columns
 from traitwise.steps.cohort import retained_samples
 from traitwise.steps.ls_impute.batch import BatchSolver, Imputation, Problem
 from traitwise.steps.ls_impute.source import SourceEffects, cohort_source, published_source
+from traitwise.steps.pruning import prune_rows
 from traitwise.steps.variant_qc import kept_variants
 
 
@@ -55,8 +55,9 @@ def choose(
 
     candidates = _usable(source.variants, settings, "variants", found)
     if settings.prune:
-        places = kept.loc[candidates.index]
-        candidates = candidates[_unlinked(places, genotypes, positions, settings.prune, threads)]
+        rows, window = np.sort(candidates.index), dict(settings.prune)
+        unlinked = prune_rows(genotypes, rows, positions, threads=threads, **window)
+        candidates = candidates[candidates.index.isin(unlinked)]
         found.facts["Variants after pruning"] = f"{len(candidates):,}"
     chosen = _draw(candidates, settings, seed, found)
     columns = _omics_columns(source, settings, found)
@@ -99,29 +100,6 @@ def _usable(
     if not complete.all():
         found.facts[f"Dropped: {what} that lack a needed statistic"] = f"{np.sum(~complete):,}"
     return effects[complete]
-
-
-def _unlinked(
-    places: pd.DataFrame,
-    genotypes: Genotypes,
-    positions: np.ndarray,
-    config: ImputationPruning,
-    threads: int,
-) -> np.ndarray:
-    """A mask over `places`, which are in genotype order."""
-    from traitwise.stats.prune import prune
-
-    def prune_rows(rows: np.ndarray) -> np.ndarray:
-        blocks = (genotypes.read(b, positions) for b in genotypes.block_rows(rows, len(positions)))
-        return rows[
-            prune(blocks, rows, max_r2=config.max_r2, window_variants=config.window_variants)
-        ]
-
-    chromosomes = [
-        group.index.to_numpy() for _, group in places.groupby("chromosome", observed=True)
-    ]
-    kept = parallel_map(prune_rows, chromosomes, threads)
-    return places.index.isin(np.concatenate([np.empty(0, int), *kept]))
 
 
 def _significant(effects: pd.DataFrame, max_p: float) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from traitwise.config.design import DesignSources
 from traitwise.config.ls_impute import IMPUTED, OBSERVED, SCORE, SOURCE, LsImputeAnalysis
 from traitwise.findings import Exhibit, Findings
 from traitwise.io.genotypes import Genotypes
-from traitwise.io.output import atomic, load_state, read_tsv, write_tsv
+from traitwise.io.output import load_state, read_tsv, write_tsv
 from traitwise.io.results import read_results
 from traitwise.report import ls_impute_figures as figures
-from traitwise.report.style import save_figure
+from traitwise.report.sketch import Sketch
 from traitwise.report.venn import overlap_figure
 from traitwise.stats.clump import threshold
 from traitwise.stats.ls_impute.evaluation import compare_scans, trait_correlations
@@ -23,10 +22,8 @@ from traitwise.steps.design import load_design
 from traitwise.steps.loci import write_clumps
 from traitwise.steps.ls_impute.batch import Imputation
 from traitwise.steps.ls_impute.prepare import scanned_traits
+from traitwise.steps.report.notebook import Notebook
 from traitwise.steps.variant_qc import kept_variants
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STATISTICS = ["beta", "standard_error", "neg_log_10_p_value"]
 
@@ -36,20 +33,6 @@ class _Scan:
     table: pd.DataFrame
     """`_STATISTICS`, with one row per variant that passed QC."""
     clumps: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class _Gallery:
-    """Figures are written to `partial`, which becomes `folder`."""
-
-    partial: Path
-    folder: Path
-    pdf: bool
-    found: Findings
-
-    def add(self, figure: "Figure", name: str, title: str, caption: str) -> None:
-        save_figure(figure, self.partial / name, self.pdf)
-        self.found.figures.append(Exhibit(title, self.folder / name, caption))
 
 
 def compare(
@@ -68,24 +51,20 @@ def compare(
     """The scans' tables lie beside `imputed`."""
     planned: Imputation = load_state(imputation)
     rows = kept_variants(variants, []).index
-    used, found, summaries = rows.isin(planned.problem.rows), Findings(), []
-    with atomic(folder) as partial:
-        partial.mkdir()
-        gallery = _Gallery(partial, folder, pdf, found)
-        if settings.evaluate:
-            _compare_traits(settings, sources, planned, imputed, gallery)
-        for test in settings.codings if settings.evaluate else ["additive"]:
-            scans = {
-                trait: _read_scan(imputed.parent, trait, test, rows) for trait in settings.scans()
-            }
-            if not settings.evaluate:
-                path = partial / "source.clumps.tsv"
-                effects = load_state(source_effects)
-                scans[SOURCE] = _published_scan(effects, rows, index, planned, settings, path)
-            summaries.append(_compare_scans(scans, test, used, settings.clump.max_p, gallery))
-        write_tsv(pd.concat(summaries), partial / "agreement.tsv")
+    used, notebook, summaries = rows.isin(planned.problem.rows), Notebook(folder, pdf), []
+    found = Findings()
+    if settings.evaluate:
+        _compare_traits(settings, sources, planned, imputed, notebook, found)
+    for test in settings.codings if settings.evaluate else ["additive"]:
+        scans = {trait: _read_scan(imputed.parent, trait, test, rows) for trait in settings.scans()}
+        if not settings.evaluate:
+            effects, path = load_state(source_effects), folder / "source.clumps.tsv"
+            scans[SOURCE] = _published_scan(effects, rows, index, planned, settings, path)
+        summaries.append(_compare_scans(scans, test, used, settings.clump.max_p, notebook))
+    write_tsv(pd.concat(summaries), folder / "agreement.tsv")
     caption = "Correlations over the variants used in the imputation, and over the unused ones."
     found.tables.append(Exhibit("Agreement of the scans", folder / "agreement.tsv", caption))
+    found.figures = notebook.findings.figures
     found.write(findings)
 
 
@@ -94,23 +73,24 @@ def _compare_traits(
     sources: DesignSources,
     planned: Imputation,
     imputed: Path,
-    gallery: _Gallery,
+    notebook: Notebook,
+    found: Findings,
 ) -> None:
     design = load_design(sources, settings.trait_names())
     traits = scanned_traits(settings, design, planned, imputed)
     others = {name: traits[name] for name in (IMPUTED, SCORE) if name in traits}
     table = trait_correlations(traits[OBSERVED], others, design.covariates)
-    write_tsv(table, gallery.partial / "correlations.tsv")
+    write_tsv(table, notebook.folder / "correlations.tsv")
     for row in table.itertuples():
-        gallery.found.facts[f"Correlation of observed with {row.trait}"] = (
+        found.facts[f"Correlation of observed with {row.trait}"] = (
             f"{row.correlation:.3f}; {row.adjusted_correlation:.3f} after the covariates"
         )
-    gallery.found.data["headline"] = (
+    found.data["headline"] = (
         f"The imputed and the observed trait correlate at {table['correlation'][0]:.2f}"
     )
     figure = figures.trait_scatter(traits[OBSERVED], others, settings.trait_names()[0])
     caption = "In the part of the cohort that was left out of the source GWAS."
-    gallery.add(figure, "observed.png", "Observed against imputed", caption)
+    notebook.show(figure, "observed", "Observed against imputed", caption)
 
 
 def _read_scan(folder: Path, trait: str, test: str, rows: pd.Index) -> _Scan:
@@ -134,21 +114,21 @@ def _published_scan(
 
 
 def _compare_scans(
-    scans: dict[str, _Scan], test: str, used: np.ndarray, max_p: float, gallery: _Gallery
+    scans: dict[str, _Scan], test: str, used: np.ndarray, max_p: float, notebook: Notebook
 ) -> pd.DataFrame:
     bases = [name for name in (SOURCE, OBSERVED) if name in scans]
     candidates = [name for name in (IMPUTED, SCORE) if name in scans]
     shown = {name: scans[name].table[used] for name in (*candidates, bases[-1])}
-    gallery.add(
+    notebook.show(
         figures.scan_scatter(shown, bases[-1], same_units=[IMPUTED]),
-        f"{test}.scatter.png",
+        f"{test}.scatter",
         f"Effects, standard errors and p-values ({test})",
         "Over the variants used in the imputation. The line is equality.",
     )
     for name in candidates:
-        gallery.add(
+        notebook.show(
             _venn({key: scans[key] for key in (*bases, name)}, max_p),
-            f"{name}.{test}.venn.png",
+            f"{name}.{test}.venn",
             f"Significant variants and loci: {name} ({test})",
             f"Variants with p ≤ {max_p:g}, among those that every scan tested. "
             "Clumps whose spans overlap count as one locus.",
@@ -164,7 +144,7 @@ def _compare_scans(
     )
 
 
-def _venn(scans: dict[str, _Scan], max_p: float) -> "Figure":
+def _venn(scans: dict[str, _Scan], max_p: float) -> Sketch:
     log_p = np.array([scan.table["neg_log_10_p_value"] for scan in scans.values()])
     significant = (log_p >= threshold(max_p)) & ~np.isnan(log_p).any(axis=0)
     clumps = pd.concat([scan.clumps for scan in scans.values()], ignore_index=True)

@@ -7,8 +7,8 @@ import numpy as np
 from traitwise.config.design import DesignSources
 from traitwise.config.ls_impute import IMPUTED, OBSERVED, SCORE, SOURCE, LsImputeAnalysis
 from traitwise.findings import Findings
-from traitwise.io.output import load_state, read_tsv, save_state
-from traitwise.io.sample_tables import read_sample_table
+from traitwise.io.output import cache_model, load_state, read_tsv
+from traitwise.io.sample_tables import read_numbers
 from traitwise.stats.guards.record import Guards
 from traitwise.stats.guards.sex import with_sex
 from traitwise.stats.ls_impute.scan import (
@@ -42,13 +42,7 @@ def scanned_traits(
         traits[OBSERVED] = np.where(is_imputed, design.traits[evaluation.trait], np.nan)
         traits[SOURCE] = np.where(planned.in_source, design.traits[evaluation.trait], np.nan)
         if score := evaluation.score:
-            table = read_sample_table(
-                score.path,
-                design.samples,
-                [score.column],
-                missing_codes=score.missing_codes,
-                id_column=score.id_column,
-            )
+            table = read_numbers(score, design.samples, [score.column], "evaluate.score.column")
             traits[SCORE] = np.where(is_imputed, table[score.column], np.nan)
     return traits
 
@@ -80,7 +74,7 @@ def prepare(
         models.append(plain)
         guards += plain.guards
     joined = JoinedModel(models, planned.problem.rows if settings.inference == "special" else None)
-    save_state(joined, model)
+    cache_model(joined, model)
     found = design.findings()
     scanned, total = joined.analysed[IMPUTED].sum(), np.sum(planned.batch >= 0)
     found.facts["People scanned"] = f"{scanned:,} of {total:,} imputed" + (

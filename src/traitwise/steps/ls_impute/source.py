@@ -10,7 +10,7 @@ from traitwise.config.ls_impute import SOURCE, LsImputeAnalysis, Omics
 from traitwise.findings import Findings
 from traitwise.io.genotypes import Genotypes
 from traitwise.io.omics_effects import read_omics_effects, shared_columns
-from traitwise.io.sample_tables import SampleTable, read_sample_table
+from traitwise.io.sample_tables import SampleTable, read_numbers
 from traitwise.io.sumstats import harmonise, read_sumstats
 from traitwise.kernels.blocks import Block, Dosages
 from traitwise.kernels.jit import parallel_map
@@ -80,9 +80,7 @@ def _rescaled(effects: pd.DataFrame, scale: float | pd.Series) -> pd.DataFrame:
 
 def read_omics(config: Omics, samples: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
     """The columns that vary, in the order of their names."""
-    table = read_sample_table(
-        config.path, samples, names, missing_codes=config.missing_codes, id_column=config.id_column
-    )
+    table = read_numbers(config, samples, names, "omics.columns")
     return table[sorted(table.columns[table.max() > table.min()])]
 
 
