@@ -31,7 +31,12 @@ def inflate_once(path):
 def studies(path, array):
     with_array = study(path) | {"structure": {"genotypes": array.name}}
     five = {f"scan{i}": {"method": "int", "traits": [TRAITS[i]]} for i in range(5)}
-    return {"alone": study(path), "five": with_array | {"analyses": five}, "array": with_array}
+    return {
+        "alone": study(path),
+        "five": with_array | {"analyses": five},
+        "uncached": with_array | {"genotypes": with_array["genotypes"] | {"cache_gb": 0}},
+        "array": with_array,
+    }
 
 
 def main():
@@ -56,6 +61,7 @@ def main():
     compare("Whole run without array calls", seconds["alone"], "plink2", seconds["plink2"], 1.5)
     compare("Whole run with array calls", seconds["array"], "plink2", seconds["plink2"], 2.5)
     print_steps(folder / "results/logs")
+    compare("The same with cache_gb: 0", seconds["uncached"], "plink2", seconds["plink2"])
     ratio = seconds["five"] / seconds["array"]
     print(f"Five analyses: {seconds['five']:.2f} s, {ratio:.2f} times one (target: at most 2)")
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pgenlib
+from threadpoolctl import threadpool_limits
 
 from benchmarks import harness
 from benchmarks.eqtl import geuvadis
@@ -22,6 +23,7 @@ from traitwise.config.genotypes import GenotypeFiles
 from traitwise.io.genotypes import Genotypes, build_index
 from traitwise.io.output import load_state
 from traitwise.kernels.blocks import HardCalls
+from traitwise.kernels.jit import parallel_map
 from traitwise.seeds import generator
 from traitwise.stats.int_tests import IntModel
 from traitwise.stats.linear import covariate_basis, residualise
@@ -76,10 +78,15 @@ def ours(path: Path, folder: Path, trait: np.ndarray, covariates: np.ndarray) ->
     genotypes = Genotypes(build_index(GenotypeFiles(path=path), folder / "index"))
     tester = IntModel({"y": trait}, covariates, tests=["uat"]).tester("22")
     blocks = genotypes.block_rows(np.arange(VARIANTS), len(trait))
-    tables = [pd.DataFrame(tester.test(genotypes.read(rows))["y", "uat"], rows) for rows in blocks]
+
+    def scan(rows: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(tester.test(genotypes.read(rows))["y", "uat"], rows)
+
     settings = FineMapAnalysis(method="fine_map", scan="scan")
     mapper = Mapper(genotypes, np.arange(len(trait)), settings, folder, harness.CORES)
-    mapper.run(0, pd.Series({"trait": "y"}), pd.concat(tables), tester.local_model("y", "uat"))
+    with threadpool_limits(1):  # as in a job, whose own threads share out the work
+        table = pd.concat(parallel_map(scan, blocks, harness.CORES))
+        mapper.run(0, pd.Series({"trait": "y"}), table, tester.local_model("y", "uat"))
     return load_state(folder / "0.state").mapped.pip
 
 

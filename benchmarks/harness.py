@@ -15,6 +15,7 @@ from typing import NamedTuple
 import yaml
 
 CORES = 2
+FIRST_RELEASE = "3777297"
 DATA = Path(os.environ.get("TRAITWISE_BENCHMARK_DATA", Path(__file__).parent / "data")).resolve()
 """Simulated inputs are kept here between runs."""
 
@@ -47,6 +48,16 @@ def parser(description: str) -> argparse.ArgumentParser:
 def workspace(name: str) -> Path:
     (DATA / name).mkdir(parents=True, exist_ok=True)
     return DATA / name
+
+
+def checkout_of(version):
+    """A folder as it is, or a git revision of this repository, unpacked."""
+    if Path(version, "src").is_dir():
+        return Path(version).resolve()
+    folder, root = workspace(f"traitwise-{version}"), Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", version], cwd=root, capture_output=True, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
 
 
 def timed_command(*command: object, cwd: Path | None = None) -> Cost:

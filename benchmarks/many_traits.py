@@ -1,17 +1,22 @@
 """Whole runs of 100 traits beside an earlier traitwise, and of 1,000 traits beside 100."""
 
-import subprocess
-from pathlib import Path
 from statistics import median
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import compare, parser, print_steps, timed_study, workspace
+from benchmarks.harness import (
+    FIRST_RELEASE,
+    checkout_of,
+    compare,
+    parser,
+    print_steps,
+    timed_study,
+    workspace,
+)
 from traitwise.simulate.genotypes import simulate_genotypes
 from traitwise.simulate.writers import write_bed
 
-FIRST_RELEASE = "3777297"
 AUTOSOMES = tuple(map(str, range(1, 23)))
 
 
@@ -52,16 +57,6 @@ def study(n_traits, **keys):
         "pca": {"components": 0},
         "analyses": {"proteins": analysis},
     }
-
-
-def checkout_of(version):
-    """A folder as it is, or a git revision of this repository, unpacked."""
-    if Path(version, "src").is_dir():
-        return Path(version).resolve()
-    folder, root = workspace(f"traitwise-{version}"), Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", version], cwd=root, capture_output=True, check=True)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return folder
 
 
 def hundred(chosen):

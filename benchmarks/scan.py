@@ -1,6 +1,8 @@
-"""The INT scan beside `plink2 --glm`: 100,000 people, 24 covariates."""
+"""The INT scan beside `plink2 --glm` and an earlier traitwise: 100,000 people, 24 covariates."""
 
 import os
+from itertools import product
+from statistics import median
 from unittest.mock import patch
 
 import numpy as np
@@ -8,6 +10,8 @@ import pandas as pd
 
 from benchmarks.harness import (
     CORES,
+    FIRST_RELEASE,
+    checkout_of,
     compare,
     jobs,
     parser,
@@ -65,12 +69,13 @@ def study(path, traits=TRAITS[:1], missing="mean"):
     }
 
 
-def scan_jobs(path, config):
+def scan_jobs(path, config, *options, **how):
     """The scan's jobs by themselves: seconds, with Python's start-up, and peak memory."""
-    chunk = "results/work/scan/chunks/0-of-1.arrow"
+    results = config.get("results", "results")
+    chunk = f"{results}/work/scan/chunks/0-of-1.state"
     with patch.dict(os.environ, TRAITWISE_COLD_JOBS="1"):  # as on a cluster
-        timed_study(path.parent, config, chunk, "--notemp")
-    found = jobs(path.parent / "results/logs", "scan.")
+        timed_study(path.parent, config, chunk, "--notemp", *options, **how)
+    found = jobs(path.parent / results / "logs", "scan.")
     return sum(job.seconds for job in found), max(job.peak_mb for job in found)
 
 
@@ -99,9 +104,26 @@ def dosages(folder, n_samples, n_variants):
     compare(f"8-bit BGEN, an eighth ({peak:.0f} MB)", seconds, "plink2", plink(path), 3)
 
 
+def against_earlier(folder, n_samples, n_variants, version):
+    """Medians of three, taken in turn. The first release had no guards, like `as_published`."""
+    path = simulate(folder, "half.bed", n_samples, n_variants // 2)
+    runs = {name: study(path) | {"results": name} for name in ("earlier", "published", "guarded")}
+    runs["published"]["analyses"]["scan"]["as_published"] = True
+    checkouts, seconds = {"earlier": checkout_of(version)}, {name: [] for name in runs}
+    for repeat, name in product(range(4), runs):
+        how = {"fresh": not repeat, "checkout": checkouts.get(name)}
+        seconds[name].append(scan_jobs(path, runs[name], "--forcerun", "scan", **how)[0])
+    # The first round also compiled the kernels.
+    earlier, published, guarded = (median(times[1:]) for times in seconds.values())
+    compare("Scan job, as_published", published, version, earlier, 1)
+    compare("Scan job, with the guards of a log-normal trait", guarded, version, earlier)
+
+
 def main():
     parts = {"bed": hard_calls, "drop": dropped_calls, "bgen": dosages}
+    parts["earlier"] = lambda *sizes: against_earlier(*sizes, chosen.earlier)
     options = parser(__doc__)
+    options.add_argument("--earlier", default=FIRST_RELEASE, help="a checkout, or a git revision")
     options.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     chosen = options.parse_args()
     for part in chosen.only:
