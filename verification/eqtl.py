@@ -12,6 +12,7 @@ from traitwise.config.genotypes import GenotypeFiles
 from traitwise.io.genotypes import Genotypes, build_index
 from traitwise.seeds import generator
 from traitwise.simulate.expression import simulate_tissues
+from traitwise.stats.eqtl.guards import SPREAD
 from traitwise.stats.eqtl.qvalues import q_values
 from verification import harness
 
@@ -34,11 +35,12 @@ class Data:
         return cis_eqtl(self.dosages, expression, **places, threads=2, **options)
 
 
-def against_regression(data: Data, pairs: pd.DataFrame) -> bool:
+def gaps_to_regression(data: Data, pairs: pd.DataFrame) -> pd.DataFrame:
+    """Of 500 random pairs, in standard errors."""
     columns = {name: i for i, name in enumerate(data.genes["gene_id"])}
     named = data.variants["marker_id"].drop_duplicates(keep=False)
     rows = pd.Series(named.index, named)
-    worst = []
+    gaps = []
     for pair in (
         pairs[pairs["variant_id"].isin(named)].dropna().sample(500, random_state=1).itertuples()
     ):
@@ -50,9 +52,27 @@ def against_regression(data: Data, pairs: pd.DataFrame) -> bool:
         error = np.sqrt(
             squares / np.subtract(*design.shape) * np.linalg.inv(design.T @ design)[0, 0]
         )
-        worst += [abs(pair.slope - beta[0]) / error, abs(pair.slope_se / error - 1)]
-    claim = f"500 slopes and errors equal the full regression, within {np.max(worst):.1e} errors"
-    return harness.expect(claim, np.max(worst) < 1e-8)
+        gaps.append((pair.phenotype_id, (pair.slope - beta[0]) / error, pair.slope_se / error - 1))
+    return pd.DataFrame(gaps, columns=["gene", "slope", "error"]).set_index("gene").abs()
+
+
+def against_regression(data: Data, pairs: pd.DataFrame, genes: pd.DataFrame) -> bool:
+    published = data.map(data.expression, covariates=data.covariates, as_published=True)
+    default = gaps_to_regression(data, pairs)
+    corrected = genes["phenotype_id"][genes["guards"].str.contains(SPREAD)]
+    compared = {
+        "published slopes and errors": gaps_to_regression(data, published.pairs),
+        "default slopes": default["slope"],
+        f"default errors, but for {len(corrected)} genes of unequal spread,": (
+            default["error"][~default.index.isin(corrected)]
+        ),
+    }
+    equal = True
+    for what, gaps in compared.items():
+        worst = np.max(gaps.to_numpy())
+        claim = f"{len(gaps)} {what} equal the full regression, within {worst:.1e} errors"
+        equal &= harness.expect(claim, worst < 1e-8)
+    return equal
 
 
 def against_qtltools(folder: Path, expression: str, genes: pd.DataFrame) -> bool:
@@ -147,7 +167,7 @@ def main() -> bool:
     real = data.map(data.expression, covariates=data.covariates)
     return all(
         [
-            against_regression(data, real.pairs),
+            against_regression(data, real.pairs, real.genes),
             against_qtltools(folder, expression, real.genes),
             against_direct_permutation(real.genes),
             shuffled_is_uniform(data),
