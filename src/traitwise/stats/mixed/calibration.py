@@ -11,8 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 LEAST_FACTOR = 0.05  # estimated kinships need not be positive definite
-MOST_UNLISTED = 0.05
-"""With an `unlisted` factor further from one, calibration leans on the model."""
+_MOST_UNLISTED = 0.05
+
+
+def leans_on_model(unlisted: np.ndarray) -> bool:
+    """Whether relatives beyond any list matter, from a fit's `unlisted` factors."""
+    return bool(abs(unlisted[-1] - 1) > _MOST_UNLISTED)
 
 
 class Pairs(NamedTuple):

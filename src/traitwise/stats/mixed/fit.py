@@ -12,7 +12,7 @@ from traitwise.errors import InputError
 from traitwise.limits import FAMILY_AXES_SAMPLES, outcomes_per_batch
 from traitwise.seeds import generator
 from traitwise.stats.linear import covariate_basis, residualise
-from traitwise.stats.mixed.calibration import MOST_UNLISTED, Pairs
+from traitwise.stats.mixed.calibration import Pairs, leans_on_model
 from traitwise.stats.mixed.design import Design
 from traitwise.stats.mixed.family_axes import FamilyAxes
 from traitwise.stats.mixed.heritability import Variances, estimate_variances
@@ -172,15 +172,11 @@ def _fit_batch(
             held_out_r2=float(trial.accuracy[index, chosen[index]]),
             variants=int(np.count_nonzero(design.subsets[subsets[index]].squares)),
         )
-        if _leans_on_model(own) and len(people) <= FAMILY_AXES_SAMPLES:
+        if leans_on_model(own.unlisted) and len(people) <= FAMILY_AXES_SAMPLES:
             variance = trial.models.variances[index * len(priors)]
             fit = _with_axes(fit, axes_of(subsets[index]), variance, people)
         fits.append(fit)
     return fits
-
-
-def _leans_on_model(fit: LeftOut) -> bool:
-    return bool(abs(fit.unlisted[-1] - 1) > MOST_UNLISTED)
 
 
 def _with_axes(
@@ -204,7 +200,7 @@ def _best_calibrated(
     chosen = trial.accuracy.argmax(axis=1)
     normal = np.arange(len(chosen)) * trial.accuracy.shape[1]
     fits = leave_out(design, trial.models[normal + chosen], pairs, tolerance, rng)
-    leaning = np.array([*map(_leans_on_model, fits)])
+    leaning = np.array([leans_on_model(fit.unlisted) for fit in fits])
     again = np.flatnonzero(leaning & (chosen > 0))
     if again.size:
         chosen[again] = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from traitwise.stats.guards.record import Guard, Untrusted
 from traitwise.stats.guards.sex import X, with_sex
-from traitwise.stats.mixed.calibration import MOST_UNLISTED
+from traitwise.stats.mixed.calibration import leans_on_model
 from traitwise.stats.mixed.outcomes import WHOLE_GENOME, Outcomes, Polygenic
 from traitwise.stats.multitrait.model import MultitraitModel
 from traitwise.stats.multitrait.null import fit_null
@@ -46,11 +46,11 @@ class MixedJointModel(ScanModel):
         **options: Any,
     ) -> None:
         self._polygenic, self._keys = polygenic, [(name, OUTCOME) for name in traits]
-        unlisted = max(abs(polygenic.fits[key].unlisted[-1] - 1) for key in self._keys)
+        unlisted = any(leans_on_model(polygenic.fits[key].unlisted) for key in self._keys)
         ordinal = [name.upper() for name in options.get("models", ()) if name != "mlm"]
-        overstated = bool(ordinal) and unlisted > MOST_UNLISTED
+        overstated = bool(ordinal) and unlisted
         by_mlm = overstated and not options.get("as_published")
-        relatives = "unlisted" if unlisted > MOST_UNLISTED else "none"
+        relatives = "unlisted" if unlisted else "none"
         options |= {"by_mlm": by_mlm, "relatives": "listed" if polygenic.pairs else relatives}
         self._covariates, self._options = covariates, options
         whole = self.tester(WHOLE_GENOME)

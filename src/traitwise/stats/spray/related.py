@@ -18,7 +18,7 @@ from traitwise.kernels.blocks import Block
 from traitwise.stats.guards.record import Guards, Untrusted
 from traitwise.stats.linear import covariate_basis, residualise
 from traitwise.stats.mixed.absorption import VariantFactors
-from traitwise.stats.mixed.calibration import LEAST_FACTOR, MOST_UNLISTED, related_sums
+from traitwise.stats.mixed.calibration import LEAST_FACTOR, leans_on_model, related_sums
 from traitwise.stats.mixed.fit import MIN_PEOPLE
 from traitwise.stats.mixed.outcomes import Key, Outcomes, Polygenic
 from traitwise.stats.spray.selection import Borrowed
@@ -64,7 +64,7 @@ class LeftOut:
     def _remainder(self) -> tuple[Key, float] | None:
         """Its key and δ, if it was fitted and relatives beyond any list matter."""
         fits = self.polygenic.fits
-        if abs(fits[self._key(1)].unlisted[-1] - 1) <= MOST_UNLISTED:
+        if not leans_on_model(fits[self._key(1)].unlisted):
             return None
         return next(((k, -float(k[1].split()[1])) for k in fits if k[1] not in ROLES), None)
 
