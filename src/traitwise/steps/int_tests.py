@@ -7,6 +7,7 @@ from traitwise.config.int_tests import IntAnalysis
 from traitwise.findings import Findings, packed
 from traitwise.io.output import cache_model, save_state
 from traitwise.io.polygenic import read_polygenic
+from traitwise.prose import and_joined
 from traitwise.stats.int_tests import IntModel, int_outcomes
 from traitwise.steps.design import describe_missing_calls, load_design
 from traitwise.steps.guards import describe_guards, sex_if_needed
@@ -77,8 +78,7 @@ def _describe(found: Findings, fitted: IntModel, settings: IntAnalysis, missing:
         trait: {name: packed(values.tolist()) for name, values in summary.quantiles.items()}
         for trait, summary in fitted.summaries.items()
     }
-    *others, last = (_TEST_NAMES[test] for test in fitted.tests)
-    tests = f"{', '.join(others)} and {last}" if others else last
+    tests = and_joined(_TEST_NAMES[test] for test in fitted.tests)
     offset = "" if fitted.tests == ("uat",) else f", with a rank offset of {settings.offset:g}"
     found.methods = (
         f"Variants were tested for association with {', '.join(settings.traits)} under "

@@ -19,6 +19,7 @@ from traitwise.io.sumstats import formats, scoring
 from traitwise.io.sumstats.mapping import ColumnMapping
 from traitwise.io.sumstats.statistics import P_SCALES, Floats, field, size_of_z
 from traitwise.io.tables import MISSING
+from traitwise.prose import and_joined
 
 CONTRADICTORY = "effect, standard error and p-value contradict each other"
 _KEEP = "sumstats.keep_inconsistent: true"
@@ -186,8 +187,8 @@ def _two_effects(start: pd.DataFrame, mapping: ColumnMapping, second: str) -> tu
 
 def _compared(mapping: ColumnMapping) -> str:
     fields = ("beta", "odds_ratio", mapping.second_effect, "standard_error", "z", *mapping.p_fields)
-    *most, last = (f"'{mapping.columns[name]}'" for name in fields if name in mapping.columns)
-    return f"columns {', '.join(most)} and {last}"
+    names = (f"'{mapping.columns[name]}'" for name in fields if name in mapping.columns)
+    return f"columns {and_joined(names)}"
 
 
 def _bounds(chunk: pd.DataFrame, mapping: ColumnMapping, name: str, rounded: bool) -> Floats:

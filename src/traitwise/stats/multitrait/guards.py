@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from traitwise.prose import and_joined
 from traitwise.stats.guards.record import Guard, Guards
 from traitwise.stats.guards.scores import GuardedScores, dispersion
 from traitwise.stats.guards.spread import find_spread
@@ -137,5 +138,4 @@ class JointGuards:
 
 
 def _listed(models: Sequence[str]) -> str:
-    *first, last = (name.upper() for name in models)
-    return f"{', '.join(first)} and {last}" if first else last
+    return and_joined(name.upper() for name in models)

@@ -9,6 +9,7 @@ from traitwise.config.ls_impute import IMPUTED, OBSERVED, SCORE, SOURCE, LsImput
 from traitwise.findings import Findings
 from traitwise.io.output import cache_model, load_state, read_tsv
 from traitwise.io.sample_tables import read_numbers
+from traitwise.prose import and_joined
 from traitwise.stats.guards.record import Guards
 from traitwise.stats.guards.sex import with_sex
 from traitwise.stats.ls_impute.scan import (
@@ -107,8 +108,7 @@ def _correlated(
 
 
 def _describe(found: Findings, settings: LsImputeAnalysis, missing: str) -> None:
-    *others, last = settings.codings
-    codings = f"{', '.join(others)} and {last}" if others else last
+    codings = and_joined(settings.codings)
     found.methods = (
         f"Variants were tested for association with the imputed trait under {codings} coding, "
     )

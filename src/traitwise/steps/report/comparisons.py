@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from traitwise.prose import and_joined
 from traitwise.report import style
 from traitwise.report.layout import Comparison
 from traitwise.report.manhattan import mirrored_manhattan
@@ -89,7 +90,7 @@ def count_overlaps(
         notebook.show(
             overlap_figure(labels, {"Significant variants": variants, "Loci": loci}),
             f"{stem}overlap",
-            f"What {', '.join(labels[:-1])} and {labels[-1]} find",
+            f"What {and_joined(labels)} find",
             f"Loci are matched by {matched}." + " Areas are not to scale." * (len(scans) <= 3),
         )
 

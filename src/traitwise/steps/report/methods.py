@@ -9,6 +9,7 @@ from traitwise import __version__
 from traitwise.config.base import ScanAnalysis
 from traitwise.config.study import StudyConfig
 from traitwise.findings import Findings
+from traitwise.prose import and_joined
 
 _REFERENCES = {
     "Mölder et al. 2021": "Mölder F, Jablonski KP, Letcher B, et al. (2021). Sustainable data "
@@ -55,11 +56,11 @@ def _covariates(group: Sequence[Findings]) -> str:
     names = str(listed).split(", ")
     pcs = [name for name in names if re.fullmatch(r"PC\d+", name)]
     # A category's indicators are named column=level.
-    *others, last = [
+    terms = [
         *dict.fromkeys(name.split("=")[0] for name in names if name not in pcs),
         *([f"{len(pcs)} principal component{'s' * (len(pcs) > 1)}"] if pcs else []),
     ]
-    return f"Models were adjusted for {', '.join(others)}{' and ' * bool(others)}{last}."
+    return f"Models were adjusted for {and_joined(terms)}."
 
 
 def _nulls(config: StudyConfig, name: str) -> str:
