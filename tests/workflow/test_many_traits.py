@@ -157,8 +157,6 @@ def test_snakemake_sizes_each_input_once():
 
 
 def test_the_schedulers_timer_fires_but_holds_up_no_exit():
-    from snakemake.scheduling.job_scheduler import JobScheduler
-
     bookkeeping.shorten()
     daemons = queue.Queue()
     gate = SimpleNamespace(release=lambda: daemons.put(threading.current_thread().daemon))
